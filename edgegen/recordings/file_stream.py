@@ -1,0 +1,149 @@
+"""One file piece by piece: its trials, gaps and missing values."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegen.errors import EdgegenError
+from edgegen.recordings import limits
+from edgegen.recordings.checks import warn
+from edgegen.recordings.formats import open_source
+from edgegen.recordings.options import ReadOptions, option
+from edgegen.recordings.recording import changes
+from edgegen.recordings.source import Block
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive samples of one trial. `start` is the first one's index in the recording."""
+
+    signal: NDArray[Any]
+    start: int
+    new_trial: bool
+    label: NDArray[Any] | None = None
+    trial: int = 0
+    group: int = 0
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Every error says which file it is about."""
+    try:
+        yield
+    except EdgegenError as error:
+        if str(path) in str(error):
+            raise
+        raise EdgegenError(f"{path}: {error}") from error
+    except OSError as error:
+        raise EdgegenError(
+            f"Cannot read {error.filename or path}: {error.strerror or error}. "
+            "Check the path and its permissions."
+        ) from error
+
+
+class FileStream:
+    """One file as chunks, with missing values and gaps dealt with as the options say."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path, self._options = path, options
+        with naming(path):
+            self.source = open_source(path, options)
+            self.check_size(limits.MAX_STREAMED_VALUES)
+
+    def check_size(self, limit: int) -> None:
+        declared = (self.source.samples or 0) * len(self.source.channels)
+        limits.check_values(declared, limit, self.path)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        with naming(self.path):
+            yield from self._chunks()
+
+    def _chunks(self) -> Iterator[Chunk]:
+        read = start = mended = 0
+        current: tuple[int, int] | None = None
+        last_row = None
+        for block in self.source.blocks():
+            count, signal = len(block.signal), block.signal
+            if count == 0:
+                continue
+            limits.check_values((read + count) * signal.shape[1], limits.MAX_STREAMED_VALUES, "It")
+            inner = [changes(ids) for ids in (block.trial, block.group) if ids is not None]
+            edges = np.unique(np.concatenate([[0, count], *inner]))
+            breaks = self._breaks(block, edges, current, read)
+            absent = self._absent(block, read)
+            if absent is not None:
+                mended += int(absent.sum())
+                if self._options.missing == "split":
+                    edges = np.union1d(edges, changes(absent))
+            for a, b in pairwise(sorted({*edges.tolist(), *breaks})):
+                ids = _ids(block, a)
+                new_trial, piece = ids != current or a in breaks, signal[a:b]
+                if absent is not None and absent[a:b].any():
+                    held = self._options.missing == "hold"
+                    piece = _hold(piece, None if new_trial else last_row) if held else piece[:0]
+                if len(piece):
+                    label = None if block.label is None else block.label[b - len(piece) : b]
+                    yield Chunk(piece, start, new_trial, label, *ids)
+                    start, last_row = start + len(piece), piece[-1]
+                current = ids if len(piece) else None
+            read += count
+        if start == 0:
+            raise EdgegenError("It holds no complete sample. Check the export and the channels.")
+        if mended:
+            action = "filled with the last value" if self._options.missing == "hold" else "left out"
+            warn(f"{self.path}: {mended:,} samples with missing values were {action}.")
+
+    def _breaks(
+        self, block: Block, edges: NDArray[Any], current: tuple[int, int] | None, read: int
+    ) -> set[int]:
+        """The jumps in time that start a new trial. One between trials is expected."""
+        if block.breaks is None or self._options.gaps == "ignore":
+            return set()
+        known = set(edges[1:].tolist())
+        if _ids(block, 0) != current:
+            known.add(0)
+        inside = [index for index in block.breaks.tolist() if index not in known]
+        if inside and self._options.gaps == "error":
+            raise EdgegenError(
+                f"There is a gap before {_where(block, inside[0], read)}: the time or sample "
+                f"counter jumps. Start a new trial at each gap with {option('gaps', 'split')}, "
+                "or join across it with --gaps ignore."
+            )
+        return set(inside)
+
+    def _absent(self, block: Block, read: int) -> NDArray[np.bool_] | None:
+        """Which samples lack a value, if any does."""
+        if block.signal.dtype.kind != "f" or (finite := np.isfinite(block.signal)).all():
+            return None
+        if self._options.missing == "error":
+            row, column = np.argwhere(~finite)[0].tolist()
+            raise EdgegenError(
+                f"Channel {self.source.channels[column].name!r} has a missing value (empty, NaN or "
+                f"infinite) at {_where(block, row, read)}. Repeat the last value with "
+                f"{option('missing', 'hold')}, or cut the trial there with --missing split."
+            )
+        return np.asarray(~finite.all(axis=1))
+
+
+def _ids(block: Block, index: int) -> tuple[int, int]:
+    trial, group = (0 if ids is None else int(ids[index]) for ids in (block.trial, block.group))
+    return trial, group
+
+
+def _where(block: Block, index: int, read: int) -> str:
+    return block.locate(index) if block.locate else f"sample {read + index}"
+
+
+def _hold(piece: NDArray[Any], last_row: NDArray[Any] | None) -> NDArray[Any]:
+    """Each missing value becomes the one before. Samples with none before them are left out."""
+    first = np.full(piece.shape[1], np.nan) if last_row is None else last_row
+    rows = np.vstack([first.astype(piece.dtype), piece])
+    latest = np.where(np.isfinite(rows), np.arange(len(rows))[:, None], 0)
+    filled = np.take_along_axis(rows, np.maximum.accumulate(latest, axis=0), axis=0)[1:]
+    return filled[np.isfinite(filled).all(axis=1)]

@@ -1,0 +1,85 @@
+"""Which files a path, a pattern or a folder stands for."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from edgegen.errors import EdgegenError, suggest
+from edgegen.recordings.limits import MAX_FILES
+from edgegen.recordings.selection import natural_order
+
+Paths = str | Path | Iterable[str | Path]
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".npz", ".npy", ".mat", ".edf", ".bdf", ".hea")
+_NOT_DATA = ("readme", "license", "licence", "licenses", "notes", "sha256sums")
+
+
+def _is_clutter(name: str) -> bool:
+    """Hidden files, spreadsheet lock files and what macOS adds to a zip."""
+    return name.startswith((".", "~$", "__MACOSX"))
+
+
+def _walk(folder: Path) -> Iterator[str]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not _is_clutter(name)]
+        for path in (Path(parent, name) for name in names if not _is_clutter(name)):
+            if path.suffix.lower() in SUFFIXES and path.stem.lower() not in _NOT_DATA:
+                yield str(path)
+
+
+def _expand(path: Path) -> Iterator[str]:
+    if path.is_dir():
+        yield from _walk(path)
+    elif path.exists():
+        yield str(path)
+    elif Path(f"{path}.hea").is_file():
+        yield f"{path}.hea"
+    else:
+        for match in map(Path, glob.iglob(str(path), recursive=True)):
+            if not _is_clutter(match.name):
+                yield from _walk(match) if match.is_dir() else [str(match)]
+
+
+def _nothing_at(path: Path) -> EdgegenError:
+    if path.is_dir():
+        return EdgegenError(f"{path} holds no recording. Add files ending in {' '.join(SUFFIXES)}.")
+    neighbours = sorted(os.listdir(path.parent)) if path.parent.is_dir() else []
+    hint = suggest(path.name, neighbours)
+    remedy = hint if hint.startswith("Did") else "Check the path."
+    return EdgegenError(f"There is no file {path}. {remedy}")
+
+
+def data_files(paths: Paths) -> list[Path]:
+    """One path for each recording, in natural order. A WFDB record is its header."""
+    files: dict[Path, Path] = {}
+    for given in [paths] if isinstance(paths, str | Path) else paths:
+        path = Path(os.path.expanduser(given))
+        # Windows separates folders with a backslash, in edgegen.toml too.
+        found = list(islice(_expand(path), MAX_FILES + 1)) or list(
+            islice(_expand(Path(str(path).replace("\\", "/"))), MAX_FILES + 1)
+        )
+        if not found:
+            raise _nothing_at(path)
+        for file in map(Path, natural_order(found)):
+            header = file.with_suffix(".hea")
+            record = header if file.suffix == ".dat" and header.is_file() else file
+            files.setdefault(record.resolve(), record)
+        if len(files) > MAX_FILES:
+            raise EdgegenError(
+                f"{path} holds over the limit of {MAX_FILES:,} files. Choose fewer with a pattern."
+            )
+    if not files:
+        raise EdgegenError("No recording is named. Give a file, a folder or a pattern.")
+    return list(files.values())
+
+
+def recording_files(paths: Paths) -> list[Path]:
+    """Every file that reading `paths` depends on, a WFDB header's signal and annotations too."""
+    files = []
+    for file in data_files(paths):
+        files.append(file)
+        if file.suffix.lower() == ".hea":
+            files += filter(Path.is_file, (file.with_suffix(end) for end in (".dat", ".atr")))
+    return files

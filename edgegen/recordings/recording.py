@@ -1,0 +1,165 @@
+"""A recording in memory."""
+
+import zipfile
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegen.errors import EdgegenError
+from edgegen.files import replacing
+from edgegen.recordings import selection
+
+UNLABELLED = -1
+NO_RATE = (
+    "The recording does not state its sampling rate. "
+    "Give it in Hz with --rate (data.rate in edgegen.toml)."
+)
+
+
+def per_sample(values: Iterable[int], lengths: Iterable[int]) -> NDArray[np.int32]:
+    """Each value repeated for its length. One value throughout takes no memory."""
+    runs, counts = np.fromiter(values, np.int32), np.fromiter(lengths, np.int64)
+    if len(runs) and (runs == runs[0]).all():
+        return np.broadcast_to(runs[0], int(counts.sum()))
+    return np.repeat(runs, counts)
+
+
+def changes(values: NDArray[Any]) -> NDArray[np.intp]:
+    """The indices at which a value differs from the one before."""
+    if values.strides == (0,):
+        return np.empty(0, np.intp)
+    return np.flatnonzero(values[1:] != values[:-1]) + 1
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    return tuple(f"ch{index}" for index in range(count))
+
+
+def _unset() -> NDArray[Any]:
+    return np.empty(0, np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`signal` is samples x channels in the file's units; `label`, `trial`, `group` are per sample.
+
+    `label` indexes `classes`, or is -1 for an unlabelled sample. A trial is a contiguous stretch
+    that filters and windows never cross. A group is what a train/test split keeps whole.
+    """
+
+    signal: NDArray[Any]
+    rate: float | None = None
+    label: NDArray[Any] | None = None
+    classes: tuple[str, ...] = ()
+    trial: NDArray[Any] = field(default_factory=_unset)
+    group: NDArray[Any] = field(default_factory=_unset)
+    channel_names: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.signal.ndim != 2:
+            raise EdgegenError(f"A signal is samples x channels, not of shape {self.signal.shape}.")
+        zeros = per_sample([0], [self.samples])
+        defaults = {
+            "trial": (zeros, self.samples),
+            "group": (zeros, self.samples),
+            "channel_names": (default_names(self.channels), self.channels),
+            "units": (("",) * self.channels, self.channels),
+        }
+        for name, (default, length) in defaults.items():
+            given = getattr(self, name)
+            if given is None or len(given) == 0:
+                object.__setattr__(self, name, default)
+            elif len(given) != length:
+                raise EdgegenError(f"`{name}` has {len(given)} entries, but needs {length}.")
+        if self.label is not None and len(self.label) != self.samples:
+            raise EdgegenError(f"`label` has {len(self.label)} entries, but needs {self.samples}.")
+
+    @property
+    def samples(self) -> int:
+        return int(self.signal.shape[0])
+
+    @property
+    def channels(self) -> int:
+        return int(self.signal.shape[1])
+
+    @property
+    def groups(self) -> list[int]:
+        """The groups that occur, in rising order."""
+        return sorted({int(self.group[trial.start]) for trial in self.trials()})
+
+    def trials(self) -> list[slice]:
+        """The contiguous stretches. One ends wherever the trial or the group changes."""
+        inner = np.union1d(changes(self.trial), changes(self.group)).tolist()
+        return [slice(a, b) for a, b in pairwise([0, *inner, self.samples]) if b > a]
+
+    def require_rate(self) -> float:
+        if self.rate is None:
+            raise EdgegenError(NO_RATE)
+        return self.rate
+
+    def select_channels(self, channels: str | Iterable[int | str]) -> "Recording":
+        """The channels with these names or indices, in the order given."""
+        wanted = selection.parse_selection(channels) if isinstance(channels, str) else channels
+        positions = [
+            selection.find_name(item, self.channel_names, "channel")
+            if isinstance(item, str)
+            else selection.check_index(item, self.channels, "channel")
+            for item in wanted
+        ]
+        selection.check_distinct(positions)
+        return replace(
+            self,
+            signal=self.signal.take(positions, axis=1),
+            channel_names=tuple(self.channel_names[i] for i in positions),
+            units=tuple(self.units[i] for i in positions),
+        )
+
+    def select_groups(self, groups: str | Iterable[int]) -> "Recording":
+        """The trials of these groups, in the recording's order. `classes` stays as it is."""
+        wanted = set(selection.parse_indices(groups) if isinstance(groups, str) else groups)
+        absent = sorted(wanted.difference(self.groups))
+        if absent or not wanted:
+            cause = f"The recording has no group {absent[0]}" if absent else "No group is chosen"
+            raise EdgegenError(f"{cause}. Choose from: {', '.join(map(str, self.groups))}.")
+        kept = [trial for trial in self.trials() if int(self.group[trial.start]) in wanted]
+        lengths = [trial.stop - trial.start for trial in kept]
+        return replace(
+            self,
+            signal=np.concatenate([self.signal[trial] for trial in kept]),
+            label=None if self.label is None else np.concatenate([self.label[t] for t in kept]),
+            trial=per_sample(distinct_ids([int(self.trial[t.start]) for t in kept]), lengths),
+            group=per_sample((self.group[trial.start] for trial in kept), lengths),
+        )
+
+    def save(self, path: str | Path) -> None:
+        """Write an `.npz`, all or nothing. Equal recordings give equal bytes."""
+        narrow_group = np.abs(self.groups).max(initial=0) < 2**15
+        arrays: dict[str, NDArray[Any]] = {
+            "signal": np.ascontiguousarray(self.signal),
+            "trial": self.trial.astype(np.int32),
+            "group": self.group.astype(np.int16 if narrow_group else np.int32),
+            "channel_names": np.array(self.channel_names, dtype=str),
+            "units": np.array(self.units, dtype=str),
+        }
+        if self.rate is not None:
+            arrays["rate"] = np.array(self.rate, np.float64)
+        if self.label is not None:
+            arrays["label"] = self.label.astype(np.int16)
+            arrays["classes"] = np.array(self.classes, dtype=str)
+        with replacing(Path(path)) as draft, zipfile.ZipFile(draft, "w") as archive:
+            for name, array in arrays.items():
+                member = zipfile.ZipInfo(f"{name}.npy")
+                member.compress_type = zipfile.ZIP_DEFLATED
+                with archive.open(member, "w", force_zip64=True) as stream:
+                    np.lib.format.write_array(stream, array, allow_pickle=False)
+
+
+def distinct_ids(ids: list[int]) -> list[int]:
+    """Trial numbers that keep stretches apart: these if none repeats, or else 0, 1, 2..."""
+    return ids if len(set(ids)) == len(ids) else list(range(len(ids)))

@@ -1,0 +1,27 @@
+"""Windows over one trial."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from edgegen.errors import EdgegenError
+from edgegen.recordings.recording import UNLABELLED, changes
+
+
+def sliding_windows(signal: NDArray[Any], length: int, hop: int) -> NDArray[Any]:
+    """A read-only (windows, channels, samples) view. Window `i` starts at sample `i * hop`."""
+    if length < 1 or hop < 1:
+        raise EdgegenError(f"The window ({length}) and hop ({hop}) must be at least 1 sample.")
+    if len(signal) < length:
+        return np.empty((0, signal.shape[1], length), signal.dtype)
+    return np.lib.stride_tricks.sliding_window_view(signal, length, axis=0)[::hop]
+
+
+def window_labels(label: NDArray[Any], ends: ArrayLike, length: int) -> NDArray[np.int64]:
+    """Each window's class, or -1 if it mixes labels. `ends` indexes each window's last sample."""
+    last = np.asarray(ends, np.int64)
+    first = last - length + 1
+    edges = changes(label)
+    whole = np.searchsorted(edges, first, "right") == np.searchsorted(edges, last, "right")
+    return np.where(whole & (first >= 0), label[last].astype(np.int64), UNLABELLED)
