@@ -1,0 +1,1 @@
+"""Board descriptions, cross compilers, the CMake project and its images."""
