@@ -36,7 +36,7 @@ def marked_encoding(start: bytes) -> str | None:
 def decode_text(data: bytes, what: str) -> str:
     """The text without its byte-order mark and with `\\n` line ends.
 
-    Bytes that are not Unicode are read as Windows-1252, with a warning: no file names its code page.
+    Bytes that are not Unicode are read as Windows-1252, with a warning, since that is a guess.
     """
     encoding = marked_encoding(data)
     try:

@@ -1,6 +1,7 @@
 """One or many files as one data set in memory: its classes, trials and groups."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -78,6 +79,11 @@ def organise(outlines: list[Outline], options: ReadOptions) -> tuple[str, ...]:
     declared = [name for outline in outlines for name in outline.declared_classes]
     seen = natural_order({name for outline in outlines for name in outline.classes})
     classes = tuple(dict.fromkeys(declared + seen))
+    spellings: dict[str, str] = {}
+    for name in classes:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := spellings.setdefault(plain, name)) != name:
+            warn(f"{other!r} and {name!r} are two classes. If they are one, spell them alike.")
     if len(classes) > limits.MAX_CLASSES:
         raise EdgegenError(
             f"The files have {len(classes):,} classes, over the limit of {limits.MAX_CLASSES:,}. "

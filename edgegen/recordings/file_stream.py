@@ -124,8 +124,8 @@ class FileStream:
         if self._options.missing == "error":
             row, column = np.argwhere(~finite)[0].tolist()
             raise EdgegenError(
-                f"Channel {self.source.channels[column].name!r} has a missing value (empty, NaN or "
-                f"infinite) at {_where(block, row, read)}. Repeat the last value with "
+                f"Channel {self.source.channels[column].name!r} has no value (empty, NaN, infinite "
+                f"or cut off) at {_where(block, row, read)}. Repeat the last value with "
                 f"{option('missing', 'hold')}, or cut the trial there with --missing split."
             )
         return np.asarray(~finite.all(axis=1))

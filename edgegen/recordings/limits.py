@@ -7,6 +7,7 @@ MAX_LOADED_VALUES = 2**29
 MAX_FILE_BYTES = 32 * 2**30
 MAX_COLUMNS = 1024
 MAX_CLASSES = 1000
+MAX_TRIALS = 1_000_000
 MAX_FILES = 20_000
 MAX_LINE_CHARACTERS = 2**20
 # Real signal packs to about half. Beyond this size, what packs a hundredfold is a zip bomb.

@@ -1,5 +1,6 @@
 """What every format's reader hands over, and the choices that they all make the same way."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,7 @@ from edgegen.recordings.limits import MAX_CLASSES
 from edgegen.recordings.options import ReadOptions, option
 from edgegen.recordings.recording import UNLABELLED, changes
 
+_DECIMAL = re.compile(r"-?[0-9]+([.,][0-9]*|([.,][0-9]*)?[eE][-+][0-9]+)")
 _SAME_RATE = 0.005
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null")
 
@@ -44,13 +46,19 @@ class Block:
 class Names:
     """Numbers for the distinct values of a column, in the order that they appear."""
 
-    def __init__(self, kind: str, limit: int = MAX_CLASSES, names: Sequence[str] = ()) -> None:
-        self._kind, self._limit = kind, limit
+    def __init__(
+        self,
+        kind: str,
+        limit: int = MAX_CLASSES,
+        names: Sequence[str] = (),
+        clean: Callable[[Any], Any] = lambda value: value,
+    ) -> None:
+        self._kind, self._limit, self._clean = kind, limit, clean
         self.codes = {name: code for code, name in enumerate(names)}
         self.fixed_order = bool(names)
 
     def code(self, value: Any) -> int:
-        name = name_of(value)
+        name = name_of(self._clean(value))
         if name.lower() in _NO_VALUE:
             return UNLABELLED
         if name not in self.codes and len(self.codes) >= self._limit:
@@ -69,8 +77,8 @@ class Names:
 def name_of(value: Any) -> str:
     """A label as text: 3, 3.0 and "3.00" are all "3"."""
     text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
-    whole, point, fraction = text.replace(",", ".").partition(".")
-    return whole if point and whole.lstrip("-").isdigit() and not fraction.strip("0") else text
+    number = float(text.replace(",", ".")) if _DECIMAL.fullmatch(text) else 0.5
+    return str(int(number)) if number.is_integer() and abs(number) < 2**53 else text
 
 
 @dataclass

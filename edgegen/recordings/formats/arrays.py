@@ -23,7 +23,6 @@ _PER_SAMPLE = {
     "group": ("group", "groups"),
 }
 _SMALL_BYTES = 2**22
-_MAX_IDS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -177,7 +176,7 @@ def open_arrays(name: str, arrays: Mapping[str, Array], options: ReadOptions) ->
     if len(set(classes)) < len(classes) or len(classes) > limits.MAX_CLASSES:
         raise EdgegenError(f"'classes' must hold at most {limits.MAX_CLASSES:,} different names.")
     labels = Names("label", names=classes)
-    trials, groups = Names("trial", _MAX_IDS), Names("group", _MAX_IDS)
+    trials, groups = Names("trial", limits.MAX_TRIALS), Names("group", limits.MAX_TRIALS)
 
     def blocks() -> Iterator[Block]:
         widest = max([width, *(arrays[each].dtype.itemsize // 4 for each in keys.values())])

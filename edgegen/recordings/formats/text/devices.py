@@ -1,0 +1,175 @@
+"""The exports of known devices. Each function gives the layout, or None for another's file."""
+
+import json
+import re
+from dataclasses import replace
+
+from edgegen.errors import EdgegenError
+from edgegen.recordings.formats.text import cells
+from edgegen.recordings.formats.text.layout import (
+    Layout,
+    column_channels,
+    split_unit,
+    stated_rate,
+)
+from edgegen.recordings.formats.text.rows import survey
+from edgegen.recordings.formats.text.table import Table
+from edgegen.recordings.formats.text.timing import epoch_unit, fit_clock
+from edgegen.recordings.source import Channel
+
+# A column that users add to an export.
+_LABEL = "labels?|class|gesture"
+# By number of columns: the EMG channels, which follow the packet counter, and the usual rates.
+_BRAINFLOW_BOARDS = {
+    4: (1, (125, 250, 1000)),  # Callibri
+    5: (2, (500,)),  # gForce Dual
+    11: (8, (500,)),  # gForce Pro
+    15: (4, (200,)),  # Ganglion
+    24: (8, (250, 1000)),  # Cyton
+    25: (4, (1600,)),  # Ganglion with Wi-Fi
+    32: (16, (125, 250, 1000)),  # Cyton + Daisy, and the synthetic board
+    35: (32, (512,)),  # FreeEEG32
+}
+
+
+def _positions(table: Table, pattern: str) -> list[int]:
+    return [i for i, name in enumerate(table.names) if re.fullmatch(pattern, name, re.I)]
+
+
+def _roles(table: Table, **patterns: str) -> dict[str, int]:
+    found = {role: _positions(table, pattern) for role, pattern in patterns.items()}
+    return {role: positions[0] for role, positions in found.items() if positions}
+
+
+def _openbci(table: Table) -> Layout | None:
+    titles = "\n".join(table.preamble)
+    named = _positions(table, r"EXG Channel \d+")
+    if not named and not re.search(r"%OpenBCI", titles, re.I):
+        return None
+    declared = re.search(r"Number of channels\W+(\d{1,3})", titles, re.I)
+    count = (
+        int(declared[1])
+        if declared
+        else max(n for n in (0, 4, 8, 16) if n + 4 <= table.width or not n)
+    )
+    if not named and count >= table.width:
+        raise EdgegenError(
+            f"It declares {count} channels but has {table.width} columns. Export it again."
+        )
+    channels = column_channels(table, set(named or range(1, count + 1)), "uV")
+    if not named:
+        channels = [
+            replace(c, name=f"EXG Channel {c.position - 1}") if c.default else c for c in channels
+        ]
+    rate = stated_rate(table)
+    roles = _roles(table, counter="Sample Index", label=_LABEL) if named else {"counter": 0}
+    if rate is None:
+        roles |= _roles(table, time="Timestamp")
+    return Layout("OpenBCI", channels, roles, rate, nominal_rates=(125, 200, 250, 1000, 1600))
+
+
+def _opensignals(table: Table) -> Layout | None:
+    if not any("opensignals" in line.lower() for line in table.preamble[:4]):
+        return None
+    # A spreadsheet that saves the file again puts the JSON line in quotes.
+    line = next((line for line in table.preamble if "{" in line), "{")
+    try:
+        text = line[line.index("{") :]
+        header = json.JSONDecoder().raw_decode(
+            text.replace('""', '"') if text[1:3] == '""' else text
+        )
+        devices = sorted(header[0].values(), key=lambda device: device.get("position", 0))
+        rate = float(devices[0]["sampling rate"])
+        channels: list[Channel] = []
+        for number, device in enumerate(devices):
+            prefix = f"device{number + 1} " if len(devices) > 1 else ""
+            first_signal = len(device["column"]) - len(device["label"])
+            for index, name in enumerate(device["column"]):
+                is_signal = index >= first_signal
+                channels.append(Channel(len(channels), f"{prefix}{name}", "", None, is_signal))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise EdgegenError("Its OpenSignals header is damaged. Export it again.") from error
+    if len(channels) > table.filled_width:
+        raise EdgegenError(
+            f"Its header lists {len(channels)} columns, but its rows have {table.filled_width}. "
+            "Export it again."
+        )
+    return Layout("OpenSignals", channels, {"counter": 0}, rate)
+
+
+def _emg_by_default(channels: list[Channel]) -> list[Channel]:
+    is_emg = [bool(re.search(r"\bEMG", c.name.rpartition(": ")[2], re.I)) for c in channels]
+    return [
+        replace(c, default=emg or not any(is_emg)) for c, emg in zip(channels, is_emg, strict=True)
+    ]
+
+
+def _delsys_emgworks(table: Table) -> Layout | None:
+    times = _positions(table, r"X ?\[s\]")
+    if len(times) < 2 and not (times and any("Label: " in line for line in table.preamble)):
+        return None
+    pattern = re.compile(r"Label: (.*) Sampling frequency: (\S+) .*? Unit: (.*?) ?Domain Unit")
+    matches = filter(None, (pattern.search(line[:400]) for line in table.preamble))
+    stated = {m[1].casefold(): (cells.number(m[2].replace(",", "."), "."), m[3]) for m in matches}
+    channels = []
+    for position, title in enumerate(table.names):
+        if position in times or position < times[0] or table.kinds[position] != "number":
+            continue
+        name, unit = split_unit(title)
+        rate, unit = stated.get(title.casefold(), (None, unit))
+        if rate is None:
+            time = max(i for i in times if i < position)
+            clock = fit_clock(survey(table, [time], rows=1)[time], "s")
+            rate = float(f"{clock.rate:.6g}") if clock else None
+        channels.append(Channel(position, name, unit, rate))
+    return Layout("Delsys EMGworks", _emg_by_default(channels), ragged=True)
+
+
+def _delsys_discover(table: Table) -> Layout | None:
+    def is_rates(row: list[str]) -> bool:
+        return all(re.fullmatch(r"(-?[\d.,]+ Hz)?", cell, re.I) for cell in row)
+
+    at = next((n for n, row in enumerate(table.above) if n and is_rates(row)), None)
+    if at is None:
+        return None
+    sensors = table.above[at - 3] if at >= 3 and "mode" in table.above[at - 2][0].lower() else []
+    channels, sensor = [], ""
+    for position, (title, text) in enumerate(
+        zip(table.above[at - 1], table.above[at], strict=False)
+    ):
+        if position < len(sensors) and sensors[position]:
+            sensor = split_unit(sensors[position])[0] + ": "
+        rate = cells.number(text[:-3].replace(",", "."), ".") or 0
+        name, unit = split_unit(title)
+        has_values = position < table.width and table.kinds[position] == "number"
+        if rate > 0 and has_values and "time series" not in name.lower():
+            channels.append(Channel(position, sensor + name, unit, rate))
+    return Layout("Delsys Trigno Discover", _emg_by_default(channels), ragged=True)
+
+
+def _mindrove(table: Table) -> Layout | None:
+    raw = _positions(table, r"Channel\d+")
+    if not raw or not _positions(table, r"FilteredChannel\d+|NumMeasurements"):
+        return None
+    roles = _roles(table, time="Timestamp", label=_LABEL)
+    return Layout("MindRove", column_channels(table, set(raw)), roles, nominal_rates=(500,))
+
+
+def _brainflow(table: Table) -> Layout | None:
+    """It has no header: a packet counter comes first, a Unix time and a marker come last."""
+    width = table.kinds.count("number")
+    if table.names or width not in _BRAINFLOW_BOARDS or set(table.kinds[:width]) != {"number"}:
+        return None
+    counters, stamps = (
+        [cells.number(row[i], table.decimal) or 0 for row in table.sample] for i in (0, width - 2)
+    )
+    if epoch_unit(max(stamps)) != "s" or any(n < 0 or n % 1 > 0 for n in counters):
+        return None
+    count, rates = _BRAINFLOW_BOARDS[width]
+    channels = column_channels(table, set(range(1, count + 1)), "uV")
+    return Layout("BrainFlow", channels, {"counter": 0, "time": width - 2}, nominal_rates=rates)
+
+
+def device_layout(table: Table) -> Layout | None:
+    readers = (_openbci, _opensignals, _delsys_emgworks, _delsys_discover, _mindrove, _brainflow)
+    return next(filter(None, (reader(table) for reader in readers)), None)

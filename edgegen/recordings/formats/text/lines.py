@@ -1,0 +1,80 @@
+"""A text file as batches of lines, whatever its encoding and line ends."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+from edgegen.decoding import marked_encoding
+from edgegen.errors import EdgegenError
+from edgegen.recordings.formats.text.cells import clean, is_missing
+from edgegen.recordings.limits import MAX_LINE_CHARACTERS
+from edgegen.recordings.options import option
+
+WHITESPACE = " "
+_BATCH_CHARACTERS = 2**20
+_MOST_LINES_IN_A_CELL = 20
+
+
+def batches(path: Path, encoding: str | None) -> Iterator[str]:
+    """About a megabyte of whole lines at a time, with no line end after the last."""
+    with path.open("rb") as raw:
+        encoding = marked_encoding(raw.read(4096)) or encoding
+    # Unmarked text is taken as UTF-8. `cells.clean` deals with the bytes that are not.
+    errors = "strict" if encoding not in (None, "utf-8") else "surrogateescape"
+    try:
+        with path.open(encoding=encoding or "utf-8", errors=errors) as stream:
+            text = stream.read(_BATCH_CHARACTERS).lstrip("\ufeff")
+            while text:
+                for _ in range(_MOST_LINES_IN_A_CELL):
+                    rest = stream.readline(MAX_LINE_CHARACTERS)
+                    if len(rest) == MAX_LINE_CHARACTERS:
+                        raise EdgegenError(
+                            f"A line is over the limit of {MAX_LINE_CHARACTERS:,} characters. "
+                            "Save the recording with one sample to a line."
+                        )
+                    text += rest
+                    if text.count('"') % 2 == 0:
+                        break
+                yield text.removesuffix("\n")
+                text = stream.read(_BATCH_CHARACTERS)
+    except UnicodeError as error:
+        raise EdgegenError(
+            f"It is truncated or is not {encoding} text. "
+            f"Save it again as UTF-8, or name its code page with {option('encoding')}."
+        ) from error
+
+
+def records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's first line, as an index, and its cells as they stand."""
+    index = 0
+    while index < len(lines):
+        start, line = index, lines[index]
+        index += 1
+        if '"' not in line:
+            yield start, line.split(None if separator == WHITESPACE else separator)
+            continue
+        # A quoted cell may hold line breaks, but a stray quote must not swallow whole rows.
+        for end in range(index, min(index + _MOST_LINES_IN_A_CELL, len(lines))):
+            if line.count('"') % 2 == 0:
+                break
+            if '"' in lines[end]:
+                joined = " ".join(lines[start : end + 1])
+                if separator not in "".join(joined[line.rfind('"') + 1 :].split('"')[0].split()):
+                    line, index = joined, end + 1
+                break
+        if separator == WHITESPACE:
+            line = line.replace("\t", " ").strip()
+        try:
+            yield start, next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            yield start, [line]
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not any(map(clean, cells))
+
+
+def is_comment(cells: list[str]) -> bool:
+    """A line that starts with # or %, or a Markdown fence; but #N/A is a value."""
+    first = cells[0].strip()
+    return first.startswith(("#", "%", "//", "```")) and not is_missing(first)

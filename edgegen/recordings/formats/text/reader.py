@@ -1,0 +1,221 @@
+"""From a table and its layout to blocks of samples."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegen.recordings import limits
+from edgegen.recordings.auxiliary import held_indices
+from edgegen.recordings.checks import warn
+from edgegen.recordings.formats.text import cells
+from edgegen.recordings.formats.text.devices import device_layout
+from edgegen.recordings.formats.text.layout import Layout, split_unit
+from edgegen.recordings.formats.text.roles import plain_layout, time_unit
+from edgegen.recordings.formats.text.rows import Rows, read_rows, survey
+from edgegen.recordings.formats.text.table import Table, find_table
+from edgegen.recordings.formats.text.timing import Clock, Counter, fit_clock, fit_counter
+from edgegen.recordings.options import ReadOptions, option
+from edgegen.recordings.selection import check_index, find_name
+from edgegen.recordings.source import Block, Names, Source, choose_channels, unread
+
+_NAMED_ROLES = ("label", "trial", "group")
+
+
+def _given_roles(table: Table, options: ReadOptions) -> dict[str, int | None]:
+    """The columns that the options name. An index counts all of the file's columns from 0."""
+    given: dict[str, int | None] = {}
+    titles = [name or f"column{i}" for i, name in enumerate(table.names or [""] * table.width)]
+    for role in ("time", *_NAMED_ROLES):
+        wanted = getattr(options, f"{role}_column")
+        if isinstance(wanted, int):
+            index = wanted + table.filled_width if wanted < 0 else wanted
+            given[role] = check_index(index, table.width, "column")
+        elif wanted is not None:
+            names = titles if wanted in titles else [split_unit(title)[0] for title in titles]
+            given[role] = None if wanted.lower() == "none" else find_name(wanted, names, "column")
+    return given
+
+
+def _find_layout(table: Table, options: ReadOptions) -> Layout:
+    given = _given_roles(table, options)
+    layout = device_layout(table) or plain_layout(table, given)
+    kept = {role: at for role, at in layout.roles.items() if at not in given.values()}
+    layout.roles = {role: at for role, at in (kept | given).items() if at is not None}
+    layout.channels = [
+        replace(channel, default=False) if channel.position in given.values() else channel
+        for channel in layout.channels
+    ]
+    return layout
+
+
+def _find_rate(
+    table: Table, layout: Layout, clock: Clock | None, options: ReadOptions
+) -> float | None:
+    """The rate that the file states, or else the one that its times show."""
+    measured = clock.rate if clock else None
+    if layout.rate is not None:
+        if measured and not options.rate and abs(measured / layout.rate - 1) > 0.05:
+            warn(
+                f"{table.path} states {layout.rate:g} Hz, which is used, but its times show "
+                f"{measured:g} Hz. Settle it with {option('rate')}."
+            )
+        return layout.rate
+    if clock is None or measured is None:
+        if clock and options.rate is None:
+            warn(
+                f"{table.path}: the time column steps by {clock.step:.6g}, in no stated unit. "
+                f"Give {option('time_unit')} or --rate."
+            )
+        return None
+    if options.rate and not clock.even and abs(measured / options.rate - 1) < 0.1:
+        return options.rate
+    for nominal in layout.nominal_rates:
+        if abs(measured / nominal - 1) < 0.1:
+            return float(nominal)
+    if not clock.even and options.rate is None:
+        warn(
+            f"{table.path}: the times are uneven, and show about {measured:g} Hz, which is used. "
+            f"If the device's rate is another, give {option('rate')}."
+        )
+    return measured
+
+
+class _Reader:
+    """Turns batches of rows into blocks."""
+
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions) -> None:
+        self.table, self.layout = table, layout
+        self.timers: dict[int, Clock | Counter] = {}
+        time, counter = layout.roles.get("time"), layout.roles.get("counter")
+        timed = [at for at in (time, counter) if at is not None]
+        values = survey(table, timed) if timed else {}
+        clock = None
+        if time is not None:
+            unit = time_unit(table, time) if options.time_unit == "auto" else options.time_unit
+            clock = fit_clock(values[time], unit)
+            self.timers |= {time: clock} if clock else {}
+        if counter is not None and (steps := fit_counter(values[counter])):
+            self.timers[counter] = steps
+        rate = _find_rate(table, layout, clock, options)
+        self.available = [replace(c, rate=c.rate or rate) for c in layout.channels]
+        self.chosen, self.rate = choose_channels(self.available, options)
+        self.positions = [channel.position for channel in self.chosen]
+        self.names = {
+            role: Names(
+                role,
+                limits.MAX_CLASSES if role == "label" else limits.MAX_TRIALS,
+                clean=self._clean,
+            )
+            for role in _NAMED_ROLES
+            if role in layout.roles and layout.roles[role] not in self.positions
+        }
+        self._warned = False
+        if table.legacy_titles:
+            self._warn_of_code_page()
+
+    def _clean(self, cell: str) -> str:
+        if cells.UNDECODED.search(cell):
+            self._warn_of_code_page()
+        return cells.clean(cell)
+
+    def _warn_of_code_page(self) -> None:
+        if not self._warned:
+            self._warned = True
+            warn(
+                f"{self.table.path} is not UTF-8 and was read as Windows-1252. If names or labels "
+                f"look wrong, give its code page with {option('encoding')}."
+            )
+
+    def _rows(self) -> Iterator[Rows]:
+        texts = [self.layout.roles[role] for role in self.names]
+        numbers = list(dict.fromkeys([*self.positions, *self.timers]))
+        return read_rows(self.table, numbers, texts, self.layout.ragged)
+
+    def blocks(self) -> Iterator[Block]:
+        if len({channel.rate for channel in self.chosen}) > 1:
+            return self._held_blocks()
+        return _without_empty_end(self._blocks()) if self.layout.ragged else self._blocks()
+
+    def _blocks(self) -> Iterator[Block]:
+        last = dict.fromkeys(self.timers, np.nan)
+        whole = True
+        for rows in self._rows():
+            signal = np.stack([rows.columns[at] for at in self.positions], axis=1)
+            whole = whole and _are_counts(signal)
+            jumps = np.zeros(len(signal), bool)
+            for at, timer in self.timers.items():
+                values = np.concatenate([[last[at]], rows.columns[at]])
+                values[np.isinf(values)] = np.nan
+                jumps |= timer.jumps(values[:-1], values[1:])
+                last[at] = values[-1]
+            codes = {r: n.encode(rows.columns[self.layout.roles[r]]) for r, n in self.names.items()}
+            yield Block(
+                signal.astype(np.int32 if whole else np.float64, copy=False),
+                codes.get("label"),
+                codes.get("trial"),
+                codes.get("group"),
+                np.flatnonzero(jumps),
+                rows.locate,
+            )
+
+    def _held_blocks(self) -> Iterator[Block]:
+        """Channels at several rates fill different numbers of rows, so all are read first."""
+        parts, count = [], 0
+        for rows in self._rows():
+            parts.append(rows.columns)
+            count += len(rows.lines) * len(self.chosen)
+            limits.check_values(count, limits.MAX_LOADED_VALUES, "It")
+        columns = [np.concatenate([part[at] for part in parts]) for at in self.positions]
+        columns = [column[: _filled_length(np.isfinite(column))] for column in columns]
+        rates = [channel.rate or 1.0 for channel in self.chosen]
+        fastest = max(rates)
+        samples = min(int(len(c) * fastest / r + 1e-6) for c, r in zip(columns, rates, strict=True))
+        held = [
+            c[held_indices(0, samples, fastest, r)] for c, r in zip(columns, rates, strict=True)
+        ]
+        yield Block(np.stack(held, axis=1))
+
+
+def _are_counts(signal: NDArray[Any]) -> bool:
+    in_range = bool(signal.min() >= -(2**31) and signal.max() < 2**31)
+    return in_range and (signal.dtype.kind == "i" or bool((signal == np.rint(signal)).all()))
+
+
+def _filled_length(filled: NDArray[Any]) -> int:
+    return int(np.flatnonzero(filled).max(initial=-1)) + 1
+
+
+def _without_empty_end(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Empty cells at the end are where the channels stop. Earlier ones are missing values."""
+    pending = 0
+    for block in blocks:
+        end = _filled_length(np.isfinite(block.signal).all(axis=1))
+        if end and pending:
+            unlabelled = None if block.label is None else np.full(pending, -1)
+            yield Block(np.full((pending, block.signal.shape[1]), np.nan), unlabelled)
+        if end:
+            label, trial, group = (
+                None if ids is None else ids[:end]
+                for ids in (block.label, block.trial, block.group)
+            )
+            yield Block(block.signal[:end], label, trial, group, None, block.locate)
+        pending = len(block.signal) - end + (0 if end else pending)
+
+
+def open_file(path: Path, options: ReadOptions) -> Source:
+    table = find_table(path, options)
+    layout = _find_layout(table, options)
+    reader = _Reader(table, layout, options)
+    return Source(
+        layout.format,
+        reader.chosen,
+        reader.rate,
+        reader.blocks,
+        reader.names.get("label"),
+        reader.names.get("group"),
+        unread=unread(reader.available, reader.chosen),
+    )

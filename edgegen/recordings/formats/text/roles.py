@@ -1,0 +1,225 @@
+"""Telling time, counter and label columns from channels in a table of no known device.
+
+A column's name decides where it can. Otherwise its values do, and a warning says so.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegen.errors import EdgegenError
+from edgegen.recordings.checks import warn
+from edgegen.recordings.formats.text.layout import (
+    Layout,
+    column_channels,
+    split_unit,
+    stated_rate,
+    words,
+)
+from edgegen.recordings.formats.text.rows import read_rows, survey
+from edgegen.recordings.formats.text.table import Table
+from edgegen.recordings.formats.text.timing import epoch_unit, fit_counter
+from edgegen.recordings.options import option
+
+# Within a role, an earlier word wins when several columns qualify.
+_ROLE_WORDS = {
+    "time": "time timestamp timestamps times datetime elapsed zeit temps tiempo tempo tijd czas "
+    "время 时间 時間 seconds second secs millis milliseconds micros microseconds",
+    "label": "label labels class gesture restimulus stimulus target activity movement category "
+    "action pose posture grasp annotation severity klasse geste classe clase gesto",
+    "trial": "trial repetition rerepetition rep take segment",
+    "group": "group subject participant patient user session sitting",
+    "counter": "index idx counter sample samples count seq nseq sequence frame packet package "
+    "row id unnamed n no nr num number",
+    "other": "marker markers trigger event events status battery note notes comment comments "
+    "remark remarks date rate fs",
+}
+_TIME_UNITS = {
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millis millisecond milliseconds",
+    "us": "us μs usec micros microsecond microseconds",
+    "ns": "ns nanos nanosecond nanoseconds",
+}
+_SIGNAL_WORD = re.compile(r"ch|chan|channel|s?e[mxec]g|acc\w*|gyro?\w*|signal|electrode|adc")
+_USUAL_CHANNEL_COUNTS = (2, 4, 8, 16, 32)
+
+
+def time_unit(table: Table, position: int) -> str | None:
+    """The unit that a time column's name, or the row of units, states."""
+    if table.kinds[position] == "clock":
+        return "s"
+    said = words(f"{table.names[position] if table.names else ''} {table.units[position]}")
+    return next((u for u, names in _TIME_UNITS.items() if set(said) & set(names.split())), None)
+
+
+def _is_signal_name(name: str) -> bool:
+    return any(map(_SIGNAL_WORD.fullmatch, words(name)))
+
+
+def _named_role(table: Table, position: int) -> tuple[str, int] | None:
+    """The role that a column's name suggests, and how weakly."""
+    name = split_unit(table.names[position])[0]
+    said = words(name)
+    only = "".join(said)
+    is_bare = said[:1] == ["t"] or len(said) == 1
+    if only in ("t", "ts") or (is_bare and time_unit(table, position)):
+        return "time", 0 if only.startswith("time") else 50
+    if only == "y" and not {"x", "z"} & {each.casefold() for each in table.names}:
+        return "label", 50
+    for role, known in _ROLE_WORDS.items():
+        ranks = [rank for rank, word in enumerate(known.split()) if word in said or word == only]
+        if ranks and (not _is_signal_name(name) or said[-1] in known.split()):
+            return role, ranks[0]
+    return None
+
+
+def _rises(values: NDArray[np.float64]) -> bool:
+    steps = np.diff(values)
+    return bool((steps < 0).sum() <= len(steps) // 8 and (len(steps) == 0 or steps.any()))
+
+
+def _looks_like_time(values: NDArray[np.float64]) -> bool:
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    if len(steps) < 3:
+        return False
+    typical = np.median(steps)
+    even = typical > 0 and np.mean(np.abs(steps - typical) <= 1e-3 * typical) >= 0.85
+    steady = len(steps) >= 50 and np.mean(steps < 0) <= 0.002 and np.mean(steps > 0) >= 0.2
+    return bool(even or steady or (epoch_unit(values[0]) and np.ptp(values) < values[0] / 100))
+
+
+def _looks_like_labels(values: NDArray[Any]) -> bool:
+    """Few small whole numbers in long runs."""
+    values = values[np.isfinite(values)]
+    if len(values) < 10 or (values % 1).any() or np.abs(values).max() > 255:
+        return False
+    return bool(np.count_nonzero(np.diff(values)) <= max(1, len(values) // 10))
+
+
+def _ever_changes(table: Table, position: int, first: float) -> bool:
+    return any((rows.columns[position] != first).any() for rows in read_rows(table, [position]))
+
+
+class _Guess:
+    """The columns that are still channels, and the roles given out so far."""
+
+    def __init__(self, table: Table, given: dict[str, int | None]) -> None:
+        self.table, self.given = table, given
+        self.roles = {role: position for role, position in given.items() if position is not None}
+        self.open = [i for i in range(table.width) if i not in self.roles.values()]
+        self.values: dict[int, NDArray[Any]] = {}
+
+    def name(self, position: int) -> str:
+        return self.table.names[position] if self.table.names else ""
+
+    def take(self, role: str, position: int, remark: str = "") -> None:
+        self.open.remove(position)
+        if role not in self.given and role != "other":
+            self.roles.setdefault(role, position)
+        if remark:
+            title = repr(self.name(position)) if self.name(position) else position
+            warn(f"{self.table.path}: column {title} {remark}")
+
+    def of_kind(self, kind: str) -> list[int]:
+        return [i for i in self.open if self.table.kinds[i] == kind]
+
+    def refused(self, role: str) -> bool:
+        return role in self.given and self.given[role] is None
+
+    def by_names(self) -> None:
+        named = {i: _named_role(self.table, i) for i in self.open if self.name(i)}
+        found = sorted((role[1], i, role[0]) for i, role in named.items() if role)
+        for _, position, role in (each for each in found if each[2] in ("label", "trial", "group")):
+            self.take(role, position)
+        self.values = survey(self.table, self.of_kind("number"), rows=2000)
+        for _, position, role in found:
+            kind = self.table.kinds[position]
+            if position not in self.open or kind == "clock":
+                continue
+            if role == "time" and kind == "number":
+                self.take(role, position)
+            elif role != "counter" or kind != "number" or np.ptp(self.values[position]) == 0:
+                self.take("other", position)
+            elif _rises(self.values[position]):
+                self.take(role, position)
+        for position in self.of_kind("clock"):
+            self.take("time", position)
+        for position in filter(self.name, self.of_kind("empty")):
+            self.take("other", position, "is empty, so it is left out.")
+
+    def by_text(self) -> None:
+        for position in self.of_kind("text"):
+            distinct = {row[position] for row in self.table.sample}
+            few = len(distinct) <= max(3, len(self.table.sample) // 4)
+            if _is_signal_name(self.name(position)):
+                self.take("other", position, "holds text, not numbers, so it is left out.")
+            elif few and "label" not in self.roles and "label" not in self.given:
+                remedy = f"If it is not, give {option('label_column', 'none')}."
+                self.take("label", position, f"holds text and is taken as the labels. {remedy}")
+
+    def by_values(self) -> None:
+        numeric = self.of_kind("number")
+        rising = [i for i in numeric if _looks_like_time(self.values[i])]
+        if len(rising) < len(numeric) and len(rising) <= 3 and not self.refused("time"):
+            for position in (i for i in rising if not _is_signal_name(self.name(i))):
+                counter = fit_counter(self.values[position])
+                role = "counter" if counter and counter.step == 1 else "time"
+                if epoch_unit(float(self.values[position][0])):
+                    role = "time"
+                remedy = f"If it is a channel, give {option('time_column', 'none')}."
+                self.take(role, position, f"rises steadily and is taken as the {role}. {remedy}")
+        if not self.refused("label"):
+            self._labels_by_values()
+
+    def _labels_by_values(self) -> None:
+        numeric = self.of_kind("number")
+        steady = [i for i in numeric if _looks_like_labels(self.values[i])]
+        lively = [i for i in numeric if i not in steady]
+        if not lively:
+            return
+        outer = [i for i in steady if not lively[0] < i < lively[-1]]
+        outer = [i for i in outer if not _is_signal_name(self.name(i))]
+        first = {i: float(self.values[i][0]) for i in outer}
+        found = [
+            i for i in outer if np.ptp(self.values[i]) or _ever_changes(self.table, i, first[i])
+        ]
+        remedy = f"If it is a channel, give {option('label_column', 'none')}."
+        if "label" in self.roles:
+            for position in found:
+                remark = (
+                    f"is no signal, so it is left out. To read it, name it in {option('channels')}."
+                )
+                self.take("other", position, remark)
+        elif len(found) > 1:
+            raise EdgegenError(
+                f"Columns {', '.join(map(str, found))} all look like labels. "
+                f'Name the right one, or "none", with {option("label_column")}.'
+            )
+        elif found:
+            self.take(
+                "label", found[0], f"has runs of whole numbers and is taken as the labels. {remedy}"
+            )
+        elif numeric[-1] in outer and first[numeric[-1]] >= 0:
+            counts = all((self.values[i] % 1 == 0).all() for i in lively)
+            if counts and len(numeric) in _USUAL_CHANNEL_COUNTS:
+                warn(
+                    f"{self.table.path}: the last column never changes and is read as a channel. "
+                    f"If it is the label, give {option('label_column', str(numeric[-1]))}."
+                )
+            else:
+                self.take(
+                    "label", numeric[-1], f"never changes and is taken as the label. {remedy}"
+                )
+
+
+def plain_layout(table: Table, given: dict[str, int | None]) -> Layout:
+    """`given` has the roles that the user settled: a position, or None for no such column."""
+    guess = _Guess(table, given)
+    guess.by_names()
+    guess.by_text()
+    guess.by_values()
+    channels = column_channels(table, set(guess.of_kind("number")))
+    return Layout("text", channels, guess.roles, stated_rate(table))

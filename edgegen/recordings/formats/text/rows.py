@@ -1,0 +1,172 @@
+"""The rows of a table as arrays. NumPy's C parser takes every batch that is regular."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegen.errors import EdgegenError
+from edgegen.recordings.formats.text import cells
+from edgegen.recordings.formats.text.lines import (
+    WHITESPACE,
+    batches,
+    is_blank,
+    is_comment,
+    records,
+)
+from edgegen.recordings.formats.text.table import Table
+from edgegen.recordings.options import option
+
+_SWAP_MARKS = str.maketrans(",.", ".,")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A batch of rows: the columns asked for, by position, and each row's line number."""
+
+    columns: dict[int, NDArray[Any]]
+    lines: NDArray[np.intp]
+
+    def locate(self, index: int) -> str:
+        return f"line {self.lines[index]}"
+
+
+def read_rows(
+    table: Table, numbers: Sequence[int], texts: Sequence[int] = (), ragged: bool = False
+) -> Iterator[Rows]:
+    """`numbers` come as numbers, NaN where missing; `texts` as strings that are not yet clean.
+
+    Unless the table is `ragged`, a row that is cut short is missing in all its numbers.
+    """
+    passed = 0
+    whole = {i for i in numbers if all(row[i].lstrip("-").isdigit() for row in table.sample[:50])}
+    for text in batches(table.path, table.encoding):
+        lines = text.split("\n")
+        skipped = min(max(table.start - passed, 0), len(lines))
+        line_numbers = np.arange(passed + skipped, passed + len(lines)) + 1
+        passed += len(lines)
+        lines = lines[skipped:]
+        if "" in lines:
+            line_numbers = line_numbers[np.fromiter(map(bool, lines), bool)]
+            lines = list(filter(None, lines))
+        if not lines:
+            continue
+        columns = _parse_regular(table, lines, numbers, texts, whole)
+        if columns is None and whole:
+            whole = set()
+            columns = _parse_regular(table, lines, numbers, texts, whole)
+        if columns is not None:
+            yield Rows(columns, line_numbers)
+        elif len((rows := _parse_any(table, lines, line_numbers, numbers, texts, ragged)).lines):
+            yield rows
+
+
+def _parse_regular(
+    table: Table, lines: list[str], numbers: Sequence[int], texts: Sequence[int], whole: set[int]
+) -> dict[int, NDArray[Any]] | None:
+    """All at once, or None if any line needs a closer look. Whole numbers parse faster."""
+    clocks = [i for i in numbers if table.kinds[i] == "clock"]
+    types = dict.fromkeys(range(table.width), "U1")
+    types |= {i: "i8" if i in whole else "f8" for i in numbers}
+    types |= dict.fromkeys([*texts, *clocks], "O")
+    swapped = table.decimal == ","
+    if swapped:
+        lines = "\n".join(lines).translate(_SWAP_MARKS).split("\n")
+    separator = table.separator.translate(_SWAP_MARKS) if swapped else table.separator
+    try:
+        # Before NumPy 2.3, a fraction in an integer column only warns, and is cut off.
+        with warnings.catch_warnings(action="error"):
+            parsed = np.loadtxt(
+                lines,
+                dtype=[(str(i), kind) for i, kind in types.items()],
+                delimiter=None if separator == WHITESPACE else separator,
+                comments=None,
+                quotechar='"',
+                ndmin=1,
+            )
+    except (ValueError, Warning):
+        return None
+    if len(parsed) != len(lines):
+        return None
+    columns = {i: parsed[str(i)] for i in (*numbers, *texts)}
+    for i in (*texts, *clocks) if swapped else ():
+        columns[i] = np.array([cell.translate(_SWAP_MARKS) for cell in columns[i]], object)
+    for i in clocks:
+        seconds = [cells.clock_seconds(cell.strip()) for cell in columns[i]]
+        if None in seconds:
+            return None
+        columns[i] = np.array(seconds)
+    return columns
+
+
+def _parse_any(
+    table: Table,
+    lines: list[str],
+    line_numbers: NDArray[np.intp],
+    numbers: Sequence[int],
+    texts: Sequence[int],
+    ragged: bool,
+) -> Rows:
+    """Row by row: blank rows, comments, empty cells, other spellings of numbers, and errors."""
+    needed = 0 if ragged else 1 + max(i for i, kind in enumerate(table.kinds) if kind == "number")
+    rows, kept, short = [], [], []
+    for index, row in records(lines, table.separator):
+        if is_blank(row) or is_comment(row):
+            continue
+        if len(row) > table.width and not is_blank(row[table.width :]):
+            raise EdgegenError(
+                f"Line {line_numbers[index]} has {len(row)} columns, but the table has "
+                f"{table.width}. Correct the line, or give {option('separator')} and --decimal."
+            )
+        short.append(len(row) < needed)
+        rows.append(row + [""] * (table.width - len(row)))
+        kept.append(index)
+    line_numbers = line_numbers[kept]
+    columns: dict[int, NDArray[Any]] = {
+        i: np.array([row[i] for row in rows], object) for i in texts
+    }
+    for i in numbers:
+        columns[i] = _numbers(table, i, [row[i] for row in rows], line_numbers)
+        columns[i][np.array(short, bool)] = np.nan
+    return Rows(columns, line_numbers)
+
+
+def _numbers(
+    table: Table, position: int, column: list[str], line_numbers: NDArray[np.intp]
+) -> NDArray[np.float64]:
+    if table.decimal != "," and "_" not in "".join(column):
+        try:
+            return np.array([float(cell.strip() or "nan") for cell in column])
+        except ValueError:
+            pass
+    is_clock = table.kinds[position] == "clock"
+    known = {
+        cell: cells.clock_seconds(text) if is_clock else cells.number(text, table.decimal)
+        for cell in set(column)
+        for text in [cells.clean(cell)]
+    }
+    values = [known[cell] for cell in column]
+    if None in values:
+        row = values.index(None)
+        name = repr(table.names[position]) if table.names and table.names[position] else position
+        cell = cells.clean(column[row])
+        remedy = f"Name the decimal mark with {option('decimal')}"
+        if not cells.is_value(cell):
+            remedy = f"Correct it, or pass over titles with {option('skip_rows')}"
+        raise EdgegenError(
+            f"In line {line_numbers[row]}, column {name}, {cell[:40]!r} is not a number. {remedy}."
+        )
+    return np.array(values, np.float64)
+
+
+def survey(table: Table, position: Sequence[int], rows: int = 20_000) -> dict[int, NDArray[Any]]:
+    """About the first `rows` values of numeric columns."""
+    parts, count = [], 0
+    for batch in read_rows(table, position, ragged=True):
+        parts.append(batch.columns)
+        if (count := count + len(batch.lines)) >= rows:
+            break
+    return {i: np.concatenate([part[i] for part in parts]).astype(np.float64) for i in position}
