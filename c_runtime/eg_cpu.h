@@ -1,0 +1,274 @@
+/* Every CPU-specific primitive, each beside a portable twin that gives the same bits.
+ *
+ * The DSP instructions of Cortex-M4, M7 and M33 are used unless EG_PORTABLE is defined.
+ * A "pair" is two int16_t in one word, the one at the lower address in the low half.
+ */
+#ifndef EG_CPU_H
+#define EG_CPU_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define EG_RUNTIME_VERSION 1
+
+#if defined(__ARM_FEATURE_DSP) && defined(__thumb2__) && defined(__GNUC__) &&                      \
+    !defined(__ARM_BIG_ENDIAN) && !defined(EG_PORTABLE)
+#define EG_SIMD 1
+#else
+#define EG_SIMD 0
+#endif
+
+#ifdef __GNUC__
+/* Kernels are inlined into their stage, where their parameters are constants. */
+#define EG_INLINE static inline __attribute__((always_inline))
+/* One copy for all callers: for what is large or seldom run. */
+#define EG_SHARED static __attribute__((noinline, unused))
+/* A stage stays a function of its own, so that a profile can name it. */
+#define EG_STAGE static __attribute__((noinline, unused))
+#define EG_ALIGNED __attribute__((aligned(4)))
+#define EG_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* Hides a value from the optimiser, which then cannot turn its loop into a libc call. */
+#define EG_OPAQUE(value) __asm__ volatile("" : "+r"(value))
+#else
+#define EG_INLINE static inline
+#define EG_SHARED static inline
+#define EG_STAGE static
+#define EG_ALIGNED
+#define EG_UNLIKELY(condition) (condition)
+#define EG_OPAQUE(value) (void)(value)
+#endif
+
+/* Unrolling is for the tuned path; small cores have no flash to spare for it. */
+#define EG_PRAGMA(text) _Pragma(#text)
+#if EG_SIMD && defined(__OPTIMIZE__) && (defined(__clang__) || __GNUC__ >= 8)
+#define EG_UNROLL(times) EG_PRAGMA(GCC unroll times)
+#else
+#define EG_UNROLL(times)
+#endif
+#ifdef __clang__
+#define EG_NO_UNROLL EG_PRAGMA(nounroll)
+#pragma clang diagnostic ignored "-Wpass-failed"
+#else
+#define EG_NO_UNROLL
+#endif
+
+/* C99 leaves these two to the compiler; every kernel relies on them. */
+typedef char eg_needs_arithmetic_shift[(-3 >> 1) == -2 ? 1 : -1];
+typedef char eg_needs_wrapping_conversion[(int16_t)0x8000u == -32768 ? 1 : -1];
+
+typedef uint32_t eg_pair;
+
+#if EG_SIMD
+typedef struct __attribute__((packed, may_alias)) {
+    eg_pair word;
+} eg_unaligned;
+#endif
+
+EG_INLINE int32_t eg_low(eg_pair pair)
+{
+    return (int16_t)(pair & 0xFFFFu);
+}
+
+EG_INLINE int32_t eg_high(eg_pair pair)
+{
+    return (int32_t)pair >> 16;
+}
+
+EG_INLINE eg_pair eg_pack(int32_t low, int32_t high)
+{
+    return ((uint32_t)low & 0xFFFFu) | (uint32_t)high << 16;
+}
+
+/* p[0] and p[1]; p need not be aligned to four bytes. */
+EG_INLINE eg_pair eg_load_pair(const int16_t *p)
+{
+#if EG_SIMD
+    return ((const eg_unaligned *)(const void *)p)->word;
+#else
+    return eg_pack(p[0], p[1]);
+#endif
+}
+
+EG_INLINE void eg_store_pair(int16_t *p, eg_pair pair)
+{
+#if EG_SIMD
+    ((eg_unaligned *)(void *)p)->word = pair;
+#else
+    p[0] = (int16_t)eg_low(pair);
+    p[1] = (int16_t)eg_high(pair);
+#endif
+}
+
+/* Leading zeros of a value that is not 0. */
+EG_INLINE int32_t eg_clz(uint32_t value)
+{
+#if defined(__GNUC__) && (defined(__ARM_FEATURE_CLZ) || !defined(__arm__)) && __SIZEOF_INT__ == 4
+    return __builtin_clz(value);
+#else
+    int32_t zeros = 0;
+    for (int32_t step = 16; step; step >>= 1) {
+        if (!(value >> (32 - step))) {
+            zeros += step;
+            value <<= step;
+        }
+    }
+    return zeros;
+#endif
+}
+
+/* sum + low * low + high * high, modulo 2^32. */
+EG_INLINE int32_t eg_smlad(eg_pair a, eg_pair b, int32_t sum)
+{
+#if EG_SIMD
+    __asm__("smlad %0, %1, %2, %3" : "=r"(sum) : "r"(a), "r"(b), "r"(sum));
+    return sum;
+#else
+    return (int32_t)((uint32_t)sum + (uint32_t)(eg_low(a) * eg_low(b)) +
+                     (uint32_t)(eg_high(a) * eg_high(b)));
+#endif
+}
+
+/* The same into 64 bits. */
+EG_INLINE int64_t eg_smlald(eg_pair a, eg_pair b, int64_t sum)
+{
+#if EG_SIMD
+    __asm__("smlald %Q0, %R0, %1, %2" : "+r"(sum) : "r"(a), "r"(b));
+    return sum;
+#else
+    return sum + eg_low(a) * eg_low(b) + eg_high(a) * eg_high(b);
+#endif
+}
+
+/* sum + a * b. Compilers often miss the single instruction for it. */
+EG_INLINE int64_t eg_smlal(int32_t a, int32_t b, int64_t sum)
+{
+#if EG_SIMD
+    __asm__("smlal %Q0, %R0, %1, %2" : "+r"(sum) : "r"(a), "r"(b));
+    return sum;
+#else
+    return sum + (int64_t)a * b;
+#endif
+}
+
+/* sum + floor(a * b / 2^32), modulo 2^32. */
+EG_INLINE int32_t eg_smmla(int32_t a, int32_t b, int32_t sum)
+{
+#if EG_SIMD
+    __asm__("smmla %0, %1, %2, %3" : "=r"(sum) : "r"(a), "r"(b), "r"(sum));
+    return sum;
+#else
+    return (int32_t)((uint32_t)sum + (uint32_t)((int64_t)a * b >> 32));
+#endif
+}
+
+/* sum + floor(a * low / 2^16), modulo 2^32. */
+EG_INLINE int32_t eg_smlawb(int32_t a, eg_pair b, int32_t sum)
+{
+#if EG_SIMD
+    __asm__("smlawb %0, %1, %2, %3" : "=r"(sum) : "r"(a), "r"(b), "r"(sum));
+    return sum;
+#else
+    return (int32_t)((uint32_t)sum + (uint32_t)((int64_t)a * eg_low(b) >> 16));
+#endif
+}
+
+/* sum + floor(a * high / 2^16), modulo 2^32. */
+EG_INLINE int32_t eg_smlawt(int32_t a, eg_pair b, int32_t sum)
+{
+#if EG_SIMD
+    __asm__("smlawt %0, %1, %2, %3" : "=r"(sum) : "r"(a), "r"(b), "r"(sum));
+    return sum;
+#else
+    return (int32_t)((uint32_t)sum + (uint32_t)((int64_t)a * eg_high(b) >> 16));
+#endif
+}
+
+/* One step of four dot products: sums[i] += (pair at *x) . (i-th pair at *w), modulo 2^32.
+ * Advances both pointers. The loads stand together, where all but the first take one cycle. */
+EG_INLINE void eg_dot4_step(int32_t sums[4], const int16_t **x, const int16_t **w)
+{
+#if EG_SIMD
+    eg_pair in, w0, w1, w2, w3;
+    __asm__("ldr %[in], [%[x]], #4\n\t"
+            "ldr %[w1], [%[w], #4]\n\t"
+            "ldr %[w2], [%[w], #8]\n\t"
+            "ldr %[w3], [%[w], #12]\n\t"
+            "ldr %[w0], [%[w]], #16\n\t"
+            "smlad %[s0], %[in], %[w0], %[s0]\n\t"
+            "smlad %[s1], %[in], %[w1], %[s1]\n\t"
+            "smlad %[s2], %[in], %[w2], %[s2]\n\t"
+            "smlad %[s3], %[in], %[w3], %[s3]"
+            : [s0] "+r"(sums[0]), [s1] "+r"(sums[1]), [s2] "+r"(sums[2]), [s3] "+r"(sums[3]),
+              [x] "+r"(*x), [w] "+r"(*w), [in] "=&r"(in), [w0] "=&r"(w0), [w1] "=&r"(w1),
+              [w2] "=&r"(w2), [w3] "=&r"(w3)
+            :
+            : "memory");
+#else
+    for (int i = 0; i < 4; i++) {
+        sums[i] = eg_smlad(eg_load_pair(*x), eg_load_pair(*w + 2 * i), sums[i]);
+    }
+    *x += 2;
+    *w += 8;
+#endif
+}
+
+/* What eg_td_pair adds up. `before` and `slope` carry the last pair and its differences. */
+typedef struct {
+    int32_t total;    /* sum of x[i] */
+    int32_t positive; /* sum of max(x[i], 0) */
+    int32_t upper;    /* sum of max(x[i], x[i - 1]) */
+    uint32_t crossings, turns;
+    int64_t squares;
+    eg_pair before, slope;
+} eg_td_lanes;
+
+/* Two more samples into the time-domain sums; exact for every int16_t. */
+EG_INLINE void eg_td_pair(eg_td_lanes *s, eg_pair x)
+{
+#if EG_SIMD
+    eg_pair t;
+    __asm__("smultb %[t], %[before], %[x]\n\t"
+            "add %[crossings], %[crossings], %[t], lsr #31\n\t"
+            "smultb %[t], %[x], %[x]\n\t"
+            "add %[crossings], %[crossings], %[t], lsr #31\n\t"
+            "smlald %Q[squares], %R[squares], %[x], %[x]\n\t"
+            "smlad %[total], %[x], %[ones], %[total]\n\t"
+            "usat16 %[t], #15, %[x]\n\t"
+            "smlad %[positive], %[t], %[ones], %[positive]\n\t"
+            "lsr %[before], %[before], #16\n\t"
+            "pkhbt %[before], %[before], %[x], lsl #16\n\t"
+            "ssub16 %[t], %[x], %[before]\n\t"
+            "sel %[t], %[x], %[before]\n\t"
+            "smlad %[upper], %[t], %[ones], %[upper]\n\t"
+            "qsub16 %[before], %[x], %[before]\n\t"
+            "smultb %[t], %[slope], %[before]\n\t"
+            "add %[turns], %[turns], %[t], lsr #31\n\t"
+            "smultb %[t], %[before], %[before]\n\t"
+            "add %[turns], %[turns], %[t], lsr #31"
+            : [total] "+r"(s->total), [positive] "+r"(s->positive), [upper] "+r"(s->upper),
+              [crossings] "+r"(s->crossings), [turns] "+r"(s->turns), [squares] "+r"(s->squares),
+              [before] "+&r"(s->before), [t] "=&r"(t)
+            : [x] "r"(x), [slope] "r"(s->slope), [ones] "r"(0x10001u)
+            : "cc");
+    s->slope = s->before;
+#else
+    int32_t last = eg_high(s->before), slope = eg_high(s->slope);
+    for (int half = 0; half < 2; half++) {
+        const int32_t now = half ? eg_high(x) : eg_low(x);
+        const int32_t rising = (now > last) - (now < last);
+        s->total += now;
+        s->positive += now > 0 ? now : 0;
+        s->upper += now > last ? now : last;
+        s->crossings += now * last < 0;
+        s->turns += rising * slope < 0;
+        s->squares += now * now;
+        last = now;
+        slope = rising;
+    }
+    s->slope = eg_pack(0, slope);
+#endif
+    s->before = x;
+}
+
+#endif

@@ -1,0 +1,33 @@
+"""Rewrites that leave a chain's function as it is."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
+
+from edgegen.stages.affine import Affine
+from edgegen.stages.base import Parallel, Stage, Step, StreamStage
+from edgegen.stages.chain import Chain
+
+
+def _simplify_branches(step: Parallel) -> Sequence[Step]:
+    branches = tuple(_fold(branch) for branch in step.branches)
+    if len(branches) == 1:
+        return branches[0]
+    affine = [b[0] for b in branches if len(b) == 1 and isinstance(b[0], Affine)]
+    return [Affine.side_by_side(affine) if len(affine) == len(branches) else Parallel(branches)]
+
+
+def _fold(steps: Sequence[Step]) -> tuple[Step, ...]:
+    folded: list[Step] = []
+    for given in steps:
+        for step in _simplify_branches(given) if isinstance(given, Parallel) else [given]:
+            last = folded[-1] if folded else None
+            fused = last.fuse(step) if isinstance(last, Stage) and isinstance(step, Stage) else None
+            folded[len(folded) - bool(fused) :] = [fused or step]
+    return tuple(folded)
+
+
+def optimise(chain: Chain) -> Chain:
+    """Fuse neighbours that can be fused, such as a scaler and a projection."""
+    stream = cast(tuple[StreamStage, ...], _fold(chain.stream))
+    return replace(chain, stream=stream, steps=_fold(chain.steps))

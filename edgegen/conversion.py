@@ -1,0 +1,218 @@
+"""`edgegen.convert`: import, optimise, calibrate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+
+from edgegen.compiler.calibration import calibrate
+from edgegen.compiler.optimise import optimise
+from edgegen.errors import EdgegenError, suggest
+from edgegen.importers.registry import Context, Imported, import_model
+from edgegen.model import Model, numeric_array
+from edgegen.names import check_name
+from edgegen.stages.base import StreamStage
+from edgegen.stages.biquad import Biquads
+from edgegen.stages.chain import Chain, run_steps
+from edgegen.stages.decisions import Argmax, Sign
+from edgegen.stages.formats import Floats, Integers
+
+_PROBE_ROWS = 8
+_EXAMPLE_RESULTS = 8
+_MOST_EXAMPLE_VALUES = 1 << 17
+# Keyword arguments of `convert` that go to importers.
+IMPORTER_OPTIONS = ("weight_bits",)
+
+
+def _stretches(signal: Any) -> list[NDArray[Any]]:
+    several = isinstance(signal, list | tuple) and len(signal) > 0 and np.ndim(signal[0]) > 0
+    arrays = [numeric_array(part, "The signal") for part in (signal if several else [signal])]
+    arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]
+    if any(array.ndim != 2 or array.shape[1] != arrays[0].shape[1] for array in arrays):
+        raise EdgegenError(
+            "signal must be shaped (samples, channels), or be a list of such stretches with the "
+            "same channels."
+        )
+    if not any(array.size for array in arrays):
+        raise EdgegenError("The signal is empty. Pass some real recording to calibrate on.")
+    return [array for array in arrays if array.size]
+
+
+def _rows(calibration: ArrayLike) -> NDArray[Any]:
+    rows = numeric_array(calibration, "The calibration data")
+    if rows.ndim not in (2, 3) or not rows.size:
+        raise EdgegenError(
+            f"The calibration data is shaped {rows.shape}. Pass (windows, channels, samples), or "
+            "(rows, features) for a model without a feature extractor."
+        )
+    return rows
+
+
+def _probe(parts: Sequence[NDArray[Any]]) -> Floats:
+    longest = max(parts, key=len)
+    return np.array(longest[:: -(-len(longest) // _PROBE_ROWS)], dtype=np.float64)
+
+
+def _with_classes(imported: Imported, classes: ArrayLike, probe: Floats) -> Imported:
+    """Name the classes anew, or end a network in a decision."""
+    labels, scores = np.asarray(classes), run_steps(imported.steps, probe)
+    are_shares = scores.min() >= 0 and np.allclose(scores.sum(axis=1), 1, atol=1e-4)
+    decision = imported.decision or (
+        Argmax(shares=bool(are_shares)) if scores.shape[1] > 1 else Sign()
+    )
+    if not imported.decision and scores.shape[1] == 1 and scores.min() >= 0 and scores.max() <= 1:
+        raise EdgegenError(
+            "The model's one output may be a probability, but a decision takes its sign. "
+            "Export the network without its final sigmoid."
+        )
+    if labels.shape != (expected := decision.class_count(scores.shape[1]),):
+        raise EdgegenError(f"The model tells {expected} classes apart. Pass as many labels.")
+    return Imported(imported.steps, decision, labels)
+
+
+def _examples(
+    model: Model, stretches: Sequence[NDArray[Any]], rows: NDArray[Any] | None
+) -> Integers:
+    """Enough frames for a few results."""
+    program = model.program
+    wanted = program.settle_frames + _EXAMPLE_RESULTS * program.period_frames
+    wanted = min(wanted, max(program.settle_frames, _MOST_EXAMPLE_VALUES // program.channels))
+    if rows is None or stretches:
+        return program.input.quantize(max(stretches[len(stretches) // 2 :], key=len)[:wanted])
+    spread = _probe([rows])
+    frames = np.concatenate(spread.swapaxes(1, 2)) if spread.ndim == 3 else spread
+    return program.input.quantize(frames[: max(wanted, model.chain.window)])
+
+
+def compile_chain(
+    chain: Chain,
+    *,
+    name: str = "model",
+    signal: Any = None,
+    calibration: ArrayLike | None = None,
+    sample_bits: int | None = None,
+    window_bits: int | None = None,
+    test_vectors: bool = True,
+) -> Model:
+    """A model from ready stages. The other arguments are those of `convert`."""
+    stretches = [] if signal is None else _stretches(signal)
+    rows = None if calibration is None else _rows(calibration)
+    chain = optimise(chain)
+    model = Model(name, chain, calibrate(chain, stretches, rows, sample_bits, window_bits))
+    model.examples = _examples(model, stretches, rows) if test_vectors else None
+    return model
+
+
+def _whole_number(value: Any, what: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or value % 1:
+        raise EdgegenError(f"{what} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def convert(
+    estimator: Any,
+    calibration: ArrayLike | None = None,
+    *,
+    name: str = "model",
+    rate: float | None = None,
+    hop: int | None = None,
+    window: int | None = None,
+    stream: Sequence[StreamStage | ArrayLike] = (),
+    signal: Any = None,
+    classes: ArrayLike | None = None,
+    reject_below: float = 0.0,
+    smoothing: int = 1,
+    sample_bits: int | None = None,
+    window_bits: int | None = None,
+    test_vectors: bool = True,
+    **importer_options: Any,
+) -> Model:
+    """Turn a fitted model into fixed-point C.
+
+    Args:
+        estimator: a fitted scikit-learn estimator or Pipeline, the path of an `.onnx` file, or a
+            list of these to run one after another. None for a model of stream stages only.
+        calibration: real input as the estimator takes it, (windows, channels, samples) or
+            (rows, features), from rest to the strongest signal. It sets every number format.
+        name: the prefix of the C symbols and files.
+        rate: samples a second, for the CPU budget and for acquisition.
+        hop: samples from one window to the next. Default: the window's length.
+        window: samples in a window, where only `signal` is given.
+        stream: stages that run on every sample before the window, such as `Biquads`; an array
+            stands for SciPy's second-order sections. They need `signal`.
+        signal: raw (samples, channels), or a list of such contiguous stretches, to calibrate on.
+        classes: labels for a network's outputs, of which the highest then wins.
+        reject_below: decisions with a lower confidence are rejected.
+        smoothing: a stream reports the majority of this many decisions.
+        sample_bits: 16 or 24. Default: 16 if the calibration data fits.
+        window_bits: 16 to halve the window's RAM, at some cost in precision at rest; or 24.
+        test_vectors: keep a few frames of the signal, for the self-test.
+        importer_options: `weight_bits=16` for networks.
+    """
+    check_name(name)
+    for key in importer_options.keys() - set(IMPORTER_OPTIONS):
+        known = [*convert.__kwdefaults__, *IMPORTER_OPTIONS]  # type: ignore[misc]
+        raise EdgegenError(f"convert has no argument {key!r}. {suggest(key, known)}")
+    given = [stream] if isinstance(stream, np.ndarray | StreamStage) else stream
+    stages = tuple(s if isinstance(s, StreamStage) else Biquads(np.asarray(s)) for s in given)
+    if signal is None and (stages or calibration is None):
+        raise EdgegenError(
+            "Stream stages are calibrated on raw signal. Pass signal=(samples, channels)."
+            if stages
+            else "Number formats are chosen from real data. Pass calibration=X."
+        )
+    stretches = [] if signal is None else _stretches(signal)
+    rows = None if calibration is None else _rows(calibration)
+    length = rows.shape[2] if rows is not None and rows.ndim == 3 else 0
+    if window is not None and rows is not None and window != length:
+        raise EdgegenError(f"window={window} contradicts the calibration data. Leave it out.")
+    length = length or _whole_number(window or 0, "window")
+    step = length if hop is None or not length else _whole_number(hop, "hop")
+    channels = (stretches[0] if rows is None or stretches else rows).shape[1]
+
+    imported = Imported()
+    if estimator is not None:
+        probe = _probe([rows]) if rows is not None else _cut_probe(stages, stretches, length)
+        imported = import_model(estimator, Context(probe, rate, importer_options))
+        if classes is not None:
+            imported = _with_classes(imported, classes, probe)
+    # With rows for frames, a hop only says how often they come.
+    if rate and hop and not length and not stages:
+        rate = rate / _whole_number(hop, "hop")
+    chain = Chain(
+        channels=channels,
+        stream=stages,
+        window=length,
+        hop=step,
+        steps=tuple(imported.steps),
+        decision=imported.decision,
+        classes=None if imported.classes is None else np.array(imported.classes),
+        rate=None if rate is None else float(rate),
+        reject_below=float(reject_below),
+        smoothing=_whole_number(smoothing, "smoothing"),
+    )
+    return compile_chain(
+        chain,
+        name=name,
+        signal=stretches or None,
+        calibration=rows,
+        sample_bits=sample_bits,
+        window_bits=window_bits,
+        test_vectors=test_vectors,
+    )
+
+
+def _cut_probe(
+    stream: Sequence[StreamStage], stretches: Sequence[NDArray[Any]], window: int
+) -> Floats:
+    filtered = np.asarray(max(stretches, key=len), dtype=np.float64)
+    for stage in stream:
+        filtered = stage.reference(filtered)
+    if not 0 <= window <= len(filtered):
+        raise EdgegenError(
+            f"The calibration signal holds no whole window of {window} samples. "
+            "Use a longer recording or a shorter window."
+        )
+    return _probe([sliding_window_view(filtered, window, axis=0) if window else filtered])

@@ -1,0 +1,1 @@
+"""The generated C on this machine, and its comparison with the reference."""

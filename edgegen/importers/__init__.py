@@ -1,0 +1,1 @@
+"""From other libraries' fitted models to stages. `registry` says how to add an importer."""

@@ -1,0 +1,171 @@
+"""What a recipe is. Each module of `systems` has one, as `RECIPE`, and is named after it."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegen.conversion import convert
+from edgegen.errors import EdgegenError, suggest
+from edgegen.model import Model
+from edgegen.recipes import systems
+from edgegen.recipes.config import Config
+from edgegen.recordings import Recording, synthetic_gestures
+from edgegen.settings import Settings
+from edgegen.stages.base import StreamStage
+from edgegen.stages.chain import Chain
+from edgegen.stages.formats import Floats, Integers
+from edgegen.stages.time_features import TimeFeatures
+
+S = TypeVar("S", bound=Settings)
+
+# Defaults for the tables of `edgegen.toml`, by table and key.
+Tables = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Job(Generic[S]):
+    """One fit. `test` is for figures that a recipe reports, never for choices that it makes."""
+
+    config: Config
+    settings: S
+    train: Recording
+    test: Recording
+    # What paths in the settings are relative to.
+    folder: Path = Path()
+
+    @property
+    def rate(self) -> float:
+        return self.train.require_rate()
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    model: Model
+    # Lines for the user, such as what a fitting step cost in accuracy. They are kept in the model.
+    notes: list[str] = field(default_factory=list)
+
+
+class Recipe(ABC, Generic[S]):
+    # The [model] table.
+    settings: type[S]
+    # The optional tables that the recipe reads, in the order that `init` writes them.
+    tables: ClassVar[tuple[str, ...]] = ("filter", "window", "model", "decision")
+    needs_labels: ClassVar[bool] = True
+    # Whether the fit depends on `config.board`, so that another board means another fit.
+    uses_board: ClassVar[bool] = False
+
+    def defaults(self, recording: Recording) -> Tables:
+        """What `init` writes for this recording, where it differs from the tables' defaults."""
+        rate = recording.require_rate()
+        hop = max(1, round(0.032 * rate))
+        length = 8 * hop if rate >= 250 else max(8, round(0.256 * rate))
+        return {"filter": default_filter(recording), "window": {"length": length, "hop": hop}}
+
+    def example_recording(self) -> Recording:
+        """Synthetic signal, for a project that is started without data."""
+        return synthetic_gestures()
+
+    def input_files(self, settings: S) -> Sequence[str]:
+        """Files other than the data that the fit reads, relative to the project."""
+        return ()
+
+    @abstractmethod
+    def fit(self, job: Job[S]) -> Fitted: ...
+
+
+def default_filter(recording: Recording) -> dict[str, Any]:
+    """EMG's usual 20 Hz high-pass; slow, already filtered armbands need one only for an offset."""
+    rate, signal = recording.require_rate(), recording.signal[:: 1 + recording.samples // 100_000]
+    offset = (np.abs(signal.mean(axis=0)) > signal.std(axis=0)).any()
+    return {"highpass": 20.0 if rate >= 400 else rate / 20 if offset else 0.0}
+
+
+def stretches(recording: Recording) -> list[NDArray[Any]]:
+    return [recording.signal[trial] for trial in recording.trials()]
+
+
+def labelled_windows(
+    recording: Recording, stream: Sequence[StreamStage], length: int, hop: int
+) -> tuple[Floats, Integers, Integers]:
+    """Filtered windows that lie within one trial and one class; their classes and groups."""
+    if recording.label is None:
+        raise EdgegenError(
+            "The recording has no labels. Name their column with --label-column "
+            "(data.label_column), or keep one file or folder per class."
+        )
+    # The stage only makes the chain a windowed one; it is never run.
+    cutter = Chain(recording.channels, tuple(stream), length, hop, (TimeFeatures(("mav",)),))
+    windows, labels, groups = [], [], []
+    for trial in recording.trials():
+        cut = cutter.cut(cutter.filtered(recording.signal[trial]))
+        truth = cutter.true_labels(recording.label[trial], len(cut))
+        windows.append(cut[truth >= 0])
+        labels.append(truth[truth >= 0])
+        groups.append(np.full(len(labels[-1]), recording.group[trial.start]))
+    if not sum(map(len, labels)):
+        raise EdgegenError(
+            f"No class lasts for a whole window of {length} samples. Shorten window.length."
+        )
+    return np.concatenate(windows), np.concatenate(labels), np.concatenate(groups)
+
+
+def training_windows(
+    job: Job[Any], stream: Sequence[StreamStage], length: int | None = None
+) -> tuple[Floats, Integers, NDArray[Any]]:
+    """Windows, their classes numbered from 0, and those classes' names."""
+    length = length or job.config.window.length
+    hop = job.config.window.train_hop or max(1, length // 2)
+    windows, labels, _ = labelled_windows(job.train, stream, length, hop)
+    present, numbered = np.unique(labels, return_inverse=True)
+    if len(present) < 2:
+        raise EdgegenError(
+            "The training windows hold only one class. Record another, change the split, or "
+            "shorten window.length."
+        )
+    return windows, numbered, np.array(job.train.classes)[present]
+
+
+def deploy(
+    job: Job[Any],
+    estimator: Any,
+    stream: Sequence[StreamStage],
+    classes: NDArray[Any],
+    length: int | None = None,
+    **options: Any,
+) -> Model:
+    """Convert with the project's settings, calibrated on the training part."""
+    config = job.config
+    return convert(
+        estimator,
+        name=config.name,
+        rate=job.rate,
+        window=length or config.window.length,
+        hop=config.window.hop,
+        stream=stream,
+        signal=stretches(job.train),
+        classes=classes,
+        reject_below=config.decision.reject_below,
+        smoothing=config.decision.smoothing,
+        sample_bits=config.sample_bits,
+        window_bits=config.window.bits,
+        test_vectors=config.test_vectors,
+        **options,
+    )
+
+
+def recipe_names() -> list[str]:
+    return [module.name.replace("_", "-") for module in pkgutil.iter_modules(systems.__path__)]
+
+
+def find_recipe(name: str) -> Recipe[Any]:
+    if name not in recipe_names():
+        raise EdgegenError(f"There is no recipe {name!r}. {suggest(name, recipe_names())}")
+    recipe: Recipe[Any] = import_module(f"{systems.__name__}.{name.replace('-', '_')}").RECIPE
+    return recipe

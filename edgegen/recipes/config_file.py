@@ -1,0 +1,150 @@
+"""Read `edgegen.toml` as people save it, and write it with its comments."""
+
+import json
+import re
+import textwrap
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from edgegen.decoding import decode_text
+from edgegen.errors import EdgegenError, suggest
+from edgegen.recipes.config import CONFIG_VERSION, Config
+
+FILE_NAME = "edgegen.toml"
+_MOST_BYTES = 1 << 20
+
+S = TypeVar("S", bound=BaseModel)
+
+# What editors and keyboards make of spaces, quotes and minus signs, where TOML wants ASCII.
+_TYPOGRAPHY = str.maketrans("\xa0\u202f\u3000\u2212", "   -", "\u200b\ufeff\x1a")
+_STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)""")
+_CURLY_STRING = re.compile(
+    "[\u201c\u201d\u201e]([^\"\u201c\u201d\n]*)[\u201c\u201d]|[\u2018\u2019]([^'\u2018\u2019\n]*)\u2019"
+)
+_DECIMAL_COMMA = re.compile(r"^(\s*[\w.]+\s*=\s*[-+]?\d+),(\d+\s*)$")
+
+
+def _repair_line(line: str) -> str:
+    parts = _STRING_OR_COMMENT.split(line)
+    for index, part in enumerate(parts):
+        if index % 2 == 0:
+            part = _CURLY_STRING.sub(lambda m: json.dumps(m[1] or m[2] or ""), part)
+            parts[index] = part.translate(_TYPOGRAPHY)
+        elif part.startswith('"') and "\\" in re.sub(
+            r'\\[\\"]|\\[uU][0-9A-Fa-f]{4}|^"\\t"$', "", part
+        ):
+            # A Windows path or a regular expression, typed without doubling its backslashes.
+            parts[index] = json.dumps(part[1:-1], ensure_ascii=False)
+    # 1,000 might be a thousand, so only other commas are taken for decimal marks.
+    number = _DECIMAL_COMMA.match(parts[0])
+    if number and (len(number[2].strip()) != 3 or re.search(r"\b0$", number[1])):
+        parts[0] = f"{number[1]}.{number[2]}"
+    return "".join(parts)
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _MOST_BYTES:
+        raise EdgegenError(f"{path} is over the limit of 1 MiB. Is it the right file?")
+    lines = re.split(r"\r*\n|\r", decode_text(path.read_bytes(), str(path)))
+    try:
+        return tomllib.loads("\n".join(map(_repair_line, lines)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = f": {lines[int(place[1]) - 1].strip()[:80]}" if place else ""
+        raise EdgegenError(
+            f"{path} is not valid TOML. {error}{line}. Write text in double quotes, and numbers "
+            "with a decimal point and no thousands separator."
+        ) from None
+
+
+def _table_class(settings: type[BaseModel], key: object) -> type[BaseModel] | None:
+    kind = settings.model_fields[key].annotation if key in settings.model_fields else None  # type: ignore[index]
+    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+
+
+def _unknown_key(settings: type[BaseModel], location: tuple[int | str, ...]) -> str:
+    table = settings
+    for key in location[:-1]:
+        table = _table_class(table, key) or table
+    word = str(location[-1])
+    for name in Config.model_fields:
+        if word in getattr(_table_class(Config, name), "model_fields", ()):
+            return f"It belongs under [{name}]."
+    return suggest(word, table.model_fields)
+
+
+def validated(settings: type[S], tables: Mapping[str, Any], source: object, table: str = "") -> S:
+    """Every fault is named with its key, and an unknown key gets a suggestion."""
+    try:
+        return settings.model_validate(tables)
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+            depth = 2 if fault["loc"] and _table_class(settings, fault["loc"][0]) else 1
+            key = ".".join(filter(None, [table, *map(str, fault["loc"][:depth])]))
+            cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
+            if fault["type"] == "extra_forbidden":
+                message = f"There is no key {key}. {_unknown_key(settings, fault['loc'])}"
+            elif fault["type"] == "missing":
+                message = f"{key} is missing. Add it."
+            elif not fault["loc"]:
+                message = f"[{table}]: {cause}."
+            else:
+                message = f"{key} cannot be {str(fault['input'])[:60]!r}: {cause}."
+            faults.setdefault(key, message)
+        raise EdgegenError(f"{source}: {' '.join(faults.values())}") from None
+
+
+def read_config(path: Path) -> Config:
+    tables = read_tables(path)
+    if isinstance(version := tables.get("version"), int) and version > CONFIG_VERSION:
+        raise EdgegenError(
+            f"{path} has version {version}, and this edgegen reads {CONFIG_VERSION}. Upgrade it."
+        )
+    return validated(Config, tables, path)
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    if isinstance(value, Mapping):
+        pairs = (f"{json.dumps(key)} = {_toml_value(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, str):
+        unsafe = '[\x00-\x1f\x7f"\\\\]'
+        escape = {'"': '\\"', "\\": "\\\\"}
+        return '"' + re.sub(unsafe, lambda m: escape.get(m[0], f"\\u{ord(m[0]):04x}"), value) + '"'
+    return json.dumps(value)
+
+
+def _comment(text: str | None) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(" ".join((text or "").split()), 98)]
+
+
+def _keys(settings: BaseModel, only_given: bool) -> Iterator[str]:
+    fields = type(settings).model_fields
+    for key in sorted(fields, key=lambda key: key != "files"):
+        value = getattr(settings, key)
+        if isinstance(value, BaseModel) or (isinstance(settings, Config) and key == "model"):
+            continue
+        if only_given and key not in settings.model_fields_set:
+            continue
+        yield from _comment(fields[key].description)
+        yield f"# {key} =" if value is None else f"{key} = {_toml_value(value)}"
+
+
+def config_text(config: Config, model: BaseModel, tables: tuple[str, ...]) -> str:
+    """The file that `init` writes; `tables` are those that the recipe reads."""
+    lines = [*_comment(Config.__doc__), "", *_keys(config, only_given=False)]
+    for name in ("data", *tables, "acquisition"):
+        settings = model if name == "model" else getattr(config, name)
+        lines += ["", *_comment(type(settings).__doc__), f"[{name}]"]
+        lines += _keys(settings, only_given=name == "data")
+        if name == "data":
+            rest = [k for k in type(settings).model_fields if k not in settings.model_fields_set]
+            lines += _comment(f"Other keys (see docs/recordings.md): {', '.join(rest)}.")
+    return "\n".join(lines) + "\n"
