@@ -1,0 +1,52 @@
+"""python -m benchmarks [MODULE ...]: build each baseline and our code, and print the ratios."""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+import benchmarks
+from benchmarks.table import Row
+from edgegen.errors import EdgegenError, suggest
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _cells(row: Row) -> list[str]:
+    limits = (("<=", row.at_most), (">=", row.at_least))
+    target = ", ".join(f"{sign} {_number(limit)}" for sign, limit in limits if limit is not None)
+    compared = row.baseline is not None
+    return [
+        f"{row.work} ({row.unit})",
+        _number(row.ours),
+        _number(row.ours_zig),
+        f"{_number(row.baseline)}, {row.baseline_name}" if compared else "",
+        f"{row.baseline / row.ours:.2f}x" if compared and row.unit not in ("dB", "%") else "",
+        target + ("" if row.met else " MISSED"),
+    ]
+
+
+def main(wanted: list[str]) -> int:
+    found = (m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name != "__main__")
+    modules = {name: import_module(f"benchmarks.{name}") for name in found}
+    known = [name for name, module in modules.items() if hasattr(module, "rows")]
+    for name in set(wanted) - set(known):
+        print(f"There is no benchmark {name!r}. {suggest(name, known)}", file=sys.stderr)
+        return 2
+    print("| work | edgegen, GCC | edgegen, zig | baseline | ratio | target |")
+    print("|---|--:|--:|---|--:|---|")
+    status = 0
+    for name in wanted or known:
+        try:
+            for row in modules[name].rows():
+                print(f"| {' | '.join(_cells(row))} |", flush=True)
+                status = status or int(not row.met)
+        except EdgegenError as error:
+            print(f"{name} did not run: {error}", file=sys.stderr)
+            status = 2
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
