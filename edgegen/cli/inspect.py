@@ -1,5 +1,6 @@
 """`edgegen inspect`: what a recording or a model holds."""
 
+import sys
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,9 +14,8 @@ from edgegen.cli.reading import with_reading_options
 
 def _print_recording(facts: dict[str, Any]) -> None:
     rate = f"{facts['rate']:.8g} Hz, {facts['seconds']:,.2f} s" if facts["rate"] else "rate unknown"
-    output.say(
-        f"{facts['format']}: {facts['channels']} channels, {facts['samples']:,} samples, {rate}"
-    )
+    channels = f"{facts['channels']} channel{'s' * (facts['channels'] > 1)}"
+    output.say(f"{facts['format']}: {channels}, {facts['samples']:,} samples, {rate}")
     groups = ", ".join(map(str, facts["groups"]))
     output.say(f"files: {facts['files']}; trials: {facts['trials']:,}; groups: {groups}\n")
     columns = (facts[key] for key in ("channel_names", "units", "first", "minimum", "maximum"))
@@ -79,6 +79,7 @@ def inspect(
         facts = describe_recording(files, ReadOptions().updated(reading))
     facts["notes"] = list(dict.fromkeys(str(warning.message) for warning in caught or ()))
     (output.print_json if json else _print_recording)(facts)
+    sys.stdout.flush()
     for note in facts["notes"]:
         output.note(f"warning: {note}")
 

@@ -66,7 +66,9 @@ def _clipped_share(channel: NDArray[np.float64]) -> float:
     levels, counts = np.unique(channel, return_counts=True)
     if len(levels) < 8:
         return 0.0
-    ends = ((counts[0], counts[1:4].max()), (counts[-1], counts[-4:-1].max()))
+    ends = [(counts[0], counts[1:4].max()), (counts[-1], counts[-4:-1].max())]
+    if (levels % 1).any():  # Zero is a rail of an ADC, but in volts it is padding or rectifying.
+        ends = [end for end, level in zip(ends, levels[[0, -1]], strict=True) if level != 0]
     return sum(int(count) for count, near in ends if count >= 5 + 3 * near) / len(channel)
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -79,17 +79,21 @@ def organise(outlines: list[Outline], options: ReadOptions) -> tuple[str, ...]:
     declared = [name for outline in outlines for name in outline.declared_classes]
     seen = natural_order({name for outline in outlines for name in outline.classes})
     classes = tuple(dict.fromkeys(declared + seen))
-    spellings: dict[str, str] = {}
-    for name in classes:
-        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (other := spellings.setdefault(plain, name)) != name:
-            warn(f"{other!r} and {name!r} are two classes. If they are one, spell them alike.")
+    _check_spellings(classes, "classes")
     if len(classes) > limits.MAX_CLASSES:
         raise EdgegenError(
             f"The files have {len(classes):,} classes, over the limit of {limits.MAX_CLASSES:,}. "
             f"Say where the class is with {option('label_pattern')}."
         )
     return classes
+
+
+def _check_spellings(names: Iterable[str], kind: str) -> None:
+    spellings: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := spellings.setdefault(plain, name)) != name:
+            warn(f"{other!r} and {name!r} are two {kind}. If they are one, spell them alike.")
 
 
 def _classes_from_paths(outlines: list[Outline], options: ReadOptions) -> list[str | None] | None:
@@ -136,6 +140,7 @@ def _number_groups(outlines: list[Outline], folders_are_classes: bool) -> None:
     if len(own) > 1 or len(outlines) == 1:
         if any(isinstance(group, str) for group in own):
             numbers = {name: n for n, name in enumerate(natural_order(map(str, own)))}
+            _check_spellings(numbers, "groups")
             for trial in trials:
                 trial.group = numbers[str(trial.group)]
         return

@@ -65,39 +65,46 @@ class FileStream:
             yield from self._chunks()
 
     def _chunks(self) -> Iterator[Chunk]:
-        read = start = mended = 0
-        current: tuple[int, int] | None = None
-        last_row = None
-        for block in self.source.blocks():
-            count, signal = len(block.signal), block.signal
-            if count == 0:
-                continue
-            limits.check_values((read + count) * signal.shape[1], limits.MAX_STREAMED_VALUES, "It")
-            inner = [changes(ids) for ids in (block.trial, block.group) if ids is not None]
-            edges = np.unique(np.concatenate([[0, count], *inner]))
-            breaks = self._breaks(block, edges, current, read)
-            absent = self._absent(block, read)
-            if absent is not None:
-                mended += int(absent.sum())
+        start, mended, new_trial = 0, 0, True
+        last_row: NDArray[Any] | None = None
+        for piece in self._pieces():
+            signal, label = piece.signal, piece.label
+            if piece.new_trial:
+                new_trial, last_row = True, None
+            if signal.dtype.kind == "f" and not np.isfinite(signal).all():
+                mended += int((~np.isfinite(signal)).any(axis=1).sum())
                 if self._options.missing == "split":
-                    edges = np.union1d(edges, changes(absent))
-            for a, b in pairwise(sorted({*edges.tolist(), *breaks})):
-                ids = _ids(block, a)
-                new_trial, piece = ids != current or a in breaks, signal[a:b]
-                if absent is not None and absent[a:b].any():
-                    held = self._options.missing == "hold"
-                    piece = _hold(piece, None if new_trial else last_row) if held else piece[:0]
-                if len(piece):
-                    label = None if block.label is None else block.label[b - len(piece) : b]
-                    yield Chunk(piece, start, new_trial, label, *ids)
-                    start, last_row = start + len(piece), piece[-1]
-                current = ids if len(piece) else None
-            read += count
+                    new_trial = True
+                    continue
+                filled = _hold(signal, last_row)
+                last_row, signal = filled[-1], filled[np.isfinite(filled).all(axis=1)]
+                label = None if label is None else label[len(label) - len(signal) :]
+            if len(signal):
+                yield Chunk(signal, start, new_trial, label, piece.trial, piece.group)
+                start, new_trial, last_row = start + len(signal), False, signal[-1]
         if start == 0:
             raise EdgegenError("It holds no complete sample. Check the export and the channels.")
         if mended:
             action = "filled with the last value" if self._options.missing == "hold" else "left out"
             warn(f"{self.path}: {mended:,} samples with missing values were {action}.")
+
+    def _pieces(self) -> Iterator[Chunk]:
+        """The blocks, cut at every new trial and around the missing values to be left out."""
+        read = 0
+        current: tuple[int, int] | None = None
+        for block in self.source.blocks():
+            count, width = block.signal.shape
+            if count == 0:
+                continue
+            limits.check_values((read + count) * width, limits.MAX_STREAMED_VALUES, "It")
+            inner = [changes(ids) for ids in (block.trial, block.group) if ids is not None]
+            edges = np.unique(np.concatenate([[0, count], *inner]))
+            breaks = self._breaks(block, edges, current, read)
+            for a, b in pairwise(sorted({*edges.tolist(), *breaks, *self._holes(block, read)})):
+                ids, label = _ids(block, a), None if block.label is None else block.label[a:b]
+                yield Chunk(block.signal[a:b], read + a, ids != current or a in breaks, label, *ids)
+                current = ids
+            read += count
 
     def _breaks(
         self, block: Block, edges: NDArray[Any], current: tuple[int, int] | None, read: int
@@ -117,10 +124,12 @@ class FileStream:
             )
         return set(inside)
 
-    def _absent(self, block: Block, read: int) -> NDArray[np.bool_] | None:
-        """Which samples lack a value, if any does."""
-        if block.signal.dtype.kind != "f" or (finite := np.isfinite(block.signal)).all():
-            return None
+    def _holes(self, block: Block, read: int) -> list[int]:
+        """Where each stretch of samples with a missing value starts and ends, if it is cut out."""
+        if block.signal.dtype.kind != "f" or self._options.missing == "hold":
+            return []
+        if (finite := np.isfinite(block.signal)).all():
+            return []
         if self._options.missing == "error":
             row, column = np.argwhere(~finite)[0].tolist()
             raise EdgegenError(
@@ -128,7 +137,7 @@ class FileStream:
                 f"or cut off) at {_where(block, row, read)}. Repeat the last value with "
                 f"{option('missing', 'hold')}, or cut the trial there with --missing split."
             )
-        return np.asarray(~finite.all(axis=1))
+        return list(changes(finite.all(axis=1)).tolist())
 
 
 def _ids(block: Block, index: int) -> tuple[int, int]:
@@ -141,9 +150,8 @@ def _where(block: Block, index: int, read: int) -> str:
 
 
 def _hold(piece: NDArray[Any], last_row: NDArray[Any] | None) -> NDArray[Any]:
-    """Each missing value becomes the one before. Samples with none before them are left out."""
+    """Each missing value becomes the one before. It stays missing if there is none."""
     first = np.full(piece.shape[1], np.nan) if last_row is None else last_row
     rows = np.vstack([first.astype(piece.dtype), piece])
     latest = np.where(np.isfinite(rows), np.arange(len(rows))[:, None], 0)
-    filled = np.take_along_axis(rows, np.maximum.accumulate(latest, axis=0), axis=0)[1:]
-    return filled[np.isfinite(filled).all(axis=1)]
+    return np.take_along_axis(rows, np.maximum.accumulate(latest, axis=0), axis=0)[1:]

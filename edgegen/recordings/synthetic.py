@@ -22,7 +22,7 @@ def synthetic_gestures(
     """Band-limited noise in int16 counts, on an offset and with mains hum.
 
     Each group has one trial of `seconds` for each class. A gesture works a patch of neighbouring
-    electrodes; effort wavers, and the band sits a little differently in each group.
+    electrodes. The patch and the effort waver, and the band shifts a little between groups.
     """
     length = round(seconds * rate)
     if min(channels, classes, groups) < 1 or length < 2 or rate <= 0:
@@ -35,10 +35,11 @@ def synthetic_gestures(
     hum = random.uniform(3, 9, channels)
     trials = []
     for _ in range(groups):
-        gain, rotation = random.lognormal(0, 0.08, channels), random.normal(0, 0.02)
+        gain, rotation = random.lognormal(0, 0.08, channels), random.normal(0, 0.015)
         for gesture in range(classes):
-            place = (gesture - 1) / max(classes - 1, 1)
-            patch = np.exp(1.2 * (np.cos(2 * np.pi * (around - place - rotation)) - 1))
+            wander = 0.3 * np.sin(2 * np.pi * (0.7 * time + random.random()))
+            place = (gesture - 1 + wander) / max(classes - 1, 1)
+            patch = np.exp(0.8 * (np.cos(2 * np.pi * (around - place - rotation)) - 1))
             phase = random.uniform(0, 2 * np.pi, (2, channels))
             effort = random.lognormal(0, 0.12) * (1 + 0.3 * np.sin(2 * np.pi * time + phase[0]))
             level = _REST_COUNTS + (gesture > 0) * _CONTRACTION_COUNTS * patch * effort

@@ -1,6 +1,10 @@
 """MATLAB files up to version 7, through SciPy. Ninapro's variables are known."""
 
+import io
+import os
 import struct
+import subprocess
+import sys
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -17,12 +21,13 @@ from edgegen.recordings.formats.libraries import reading_as
 from edgegen.recordings.options import ReadOptions
 from edgegen.recordings.source import Source
 
-_MAX_BYTES = 2**32
+_MAX_BYTES = 2**31
+_WORKER_BYTES = 2**31
 _HEADER_BYTES = 128
 _COMPRESSED = 15
 
 
-def _check_size(path: Path) -> None:
+def _unpacked_size(path: Path) -> int:
     """SciPy unpacks each variable whole, so add up their declared sizes first."""
     size = path.stat().st_size
     unpacked = 0
@@ -47,21 +52,22 @@ def _check_size(path: Path) -> None:
             f"{size_text(_MAX_BYTES)}. Save the signal in several files."
         )
     limits.check_packing(unpacked, size, "It")
+    return max(size, unpacked)
 
 
-def _flatten(variables: dict[str, Any], prefix: str = "") -> dict[str, NDArray[Any]]:
-    """Numbers and text by name. A struct's fields are named `struct.field`."""
-    arrays = {}
-    for name, value in variables.items():
-        if isinstance(value, dict):
-            arrays |= _flatten(value, f"{prefix}{name}.")
-        elif not name.startswith("__") and not isinstance(value, list):
-            array = np.asarray(value)
-            if array.dtype == object and all(isinstance(item, str) for item in array.flat):
-                array = array.astype(str)
-            if array.dtype.kind in "biufU" and array.size:
-                arrays[prefix + name] = np.char.strip(array) if array.dtype.kind == "U" else array
-    return arrays
+def _load(path: Path) -> dict[str, NDArray[Any]]:
+    memory = _WORKER_BYTES + 12 * _unpacked_size(path)
+    worker = Path(__file__).with_name("mat_worker.py")
+    done = subprocess.run(
+        [sys.executable, "-P", str(worker), str(path), str(memory)],
+        capture_output=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    if done.returncode:
+        complaint = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(complaint if done.returncode == 1 else "SciPy's reader crashed on it")
+    stream = io.BytesIO(done.stdout)
+    return {name: np.load(stream) for name in np.load(stream).tolist()}
 
 
 def _ninapro(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
@@ -87,12 +93,8 @@ def _ninapro(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
 
 
 def open_file(path: Path, options: ReadOptions) -> Source:
-    from scipy.io import loadmat
-
     with reading_as("a MAT-file"):
-        _check_size(path)
-        with path.open("rb") as stream:
-            arrays = _flatten(loadmat(stream, simplify_cells=True))
+        arrays = _load(path)
     is_ninapro = "emg" in arrays and arrays["emg"].ndim > 0 and "stimulus" in arrays
     if is_ninapro:
         arrays = _ninapro(arrays)

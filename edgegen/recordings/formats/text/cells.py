@@ -16,7 +16,8 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '\u2019]\d{3})+(,\d*)?"),
 }
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[ T])?(?:(?P<h>\d{1,2}):)?(?P<m>\d{1,2}):"
+    r"(?:(?P<date>\w{1,9}[-/. ]\w{1,9}(?:[-/. ]|, )\d{1,4}),?[ T])?"
+    r"(?:(?P<h>\d{1,2}):)?(?P<m>\d{1,2}):"
     r"(?P<s>\d{1,2}(?:[.,]\d+)?) ?(?P<half>[AP]M)?(?:Z|[-+]\d\d:?\d\d)?",
     re.I,
 )
@@ -52,13 +53,13 @@ def is_missing(cell: str) -> bool:
 def number(cell: str, decimal: str | None) -> float | None:
     """The value of a clean cell: NaN if it marks a missing one, None if it is no number.
 
-    With no known decimal mark it is a point, and nothing may separate the thousands.
+    With no known decimal mark it is a point, and a comma is no part of a number.
     """
     if is_missing(cell):
         return math.nan
     cell = _signed(cell)
-    if decimal and _GROUPED[decimal].fullmatch(cell):
-        cell = re.sub(rf"[^-\d{decimal}]", "", cell)
+    if (decimal or "," not in cell) and _GROUPED[decimal or "."].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{decimal or '.'}]", "", cell)
     if "_" in cell or (decimal == "," and "." in cell):
         return None
     try:

@@ -17,6 +17,7 @@ from edgegen.recordings.formats.text.table import Table
 from edgegen.recordings.formats.text.timing import epoch_unit, fit_clock
 from edgegen.recordings.source import Channel
 
+_HERTZ = re.compile(r"(-?\d+(?:[.,]\d+)?)\s?Hz", re.I)
 # A column that users add to an export.
 _LABEL = "labels?|class|gesture"
 # By number of columns: the EMG channels, which follow the packet counter, and the usual rates.
@@ -33,7 +34,9 @@ _BRAINFLOW_BOARDS = {
 
 
 def _positions(table: Table, pattern: str) -> list[int]:
-    return [i for i, name in enumerate(table.names) if re.fullmatch(pattern, name, re.I)]
+    """The columns whose name matches, regardless of case, spaces and underscores."""
+    names = (re.sub(r"[\s_]", "", name) for name in table.names)
+    return [i for i, name in enumerate(names) if re.fullmatch(pattern, name, re.I)]
 
 
 def _roles(table: Table, **patterns: str) -> dict[str, int]:
@@ -43,7 +46,7 @@ def _roles(table: Table, **patterns: str) -> dict[str, int]:
 
 def _openbci(table: Table) -> Layout | None:
     titles = "\n".join(table.preamble)
-    named = _positions(table, r"EXG Channel \d+")
+    named = _positions(table, r"EXGChannel\d+")
     if not named and not re.search(r"%OpenBCI", titles, re.I):
         return None
     declared = re.search(r"Number of channels\W+(\d{1,3})", titles, re.I)
@@ -62,7 +65,7 @@ def _openbci(table: Table) -> Layout | None:
             replace(c, name=f"EXG Channel {c.position - 1}") if c.default else c for c in channels
         ]
     rate = stated_rate(table)
-    roles = _roles(table, counter="Sample Index", label=_LABEL) if named else {"counter": 0}
+    roles = _roles(table, counter="SampleIndex", label=_LABEL) if named else {"counter": 0}
     if rate is None:
         roles |= _roles(table, time="Timestamp")
     return Layout("OpenBCI", channels, roles, rate, nominal_rates=(125, 200, 250, 1000, 1600))
@@ -105,7 +108,7 @@ def _emg_by_default(channels: list[Channel]) -> list[Channel]:
 
 
 def _delsys_emgworks(table: Table) -> Layout | None:
-    times = _positions(table, r"X ?\[s\]")
+    times = _positions(table, r"X\[s\]")
     if len(times) < 2 and not (times and any("Label: " in line for line in table.preamble)):
         return None
     pattern = re.compile(r"Label: (.*) Sampling frequency: (\S+) .*? Unit: (.*?) ?Domain Unit")
@@ -127,10 +130,10 @@ def _delsys_emgworks(table: Table) -> Layout | None:
 
 def _delsys_discover(table: Table) -> Layout | None:
     def is_rates(row: list[str]) -> bool:
-        return all(re.fullmatch(r"(-?[\d.,]+ Hz)?", cell, re.I) for cell in row)
+        return sum(bool(_HERTZ.fullmatch(cell)) for cell in row) * 2 > sum(map(bool, row))
 
     at = next((n for n, row in enumerate(table.above) if n and is_rates(row)), None)
-    if at is None:
+    if at is None or len(table.above[at]) < table.kinds.count("number") - 1:
         return None
     sensors = table.above[at - 3] if at >= 3 and "mode" in table.above[at - 2][0].lower() else []
     channels, sensor = [], ""
@@ -139,9 +142,14 @@ def _delsys_discover(table: Table) -> Layout | None:
     ):
         if position < len(sensors) and sensors[position]:
             sensor = split_unit(sensors[position])[0] + ": "
-        rate = cells.number(text[:-3].replace(",", "."), ".") or 0
+        stated = _HERTZ.fullmatch(text)
+        rate = float(stated[1].replace(",", ".")) if stated else 0
         name, unit = split_unit(title)
         has_values = position < table.width and table.kinds[position] == "number"
+        if has_values and text and not stated:
+            raise EdgegenError(
+                f"Column {position} has the rate {text[:40]!r}. Write it as 2000 Hz."
+            )
         if rate > 0 and has_values and "time series" not in name.lower():
             channels.append(Channel(position, sensor + name, unit, rate))
     return Layout("Delsys Trigno Discover", _emg_by_default(channels), ragged=True)
@@ -158,7 +166,8 @@ def _mindrove(table: Table) -> Layout | None:
 def _brainflow(table: Table) -> Layout | None:
     """It has no header: a packet counter comes first, a Unix time and a marker come last."""
     width = table.kinds.count("number")
-    if table.names or width not in _BRAINFLOW_BOARDS or set(table.kinds[:width]) != {"number"}:
+    width += width not in _BRAINFLOW_BOARDS and table.kinds[width : width + 1] == ["empty"]
+    if table.names or width not in _BRAINFLOW_BOARDS or set(table.kinds[: width - 1]) != {"number"}:
         return None
     counters, stamps = (
         [cells.number(row[i], table.decimal) or 0 for row in table.sample] for i in (0, width - 2)

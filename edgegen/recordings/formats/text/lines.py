@@ -1,6 +1,7 @@
 """A text file as batches of lines, whatever its encoding and line ends."""
 
 import csv
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from edgegen.recordings.limits import MAX_LINE_CHARACTERS
 from edgegen.recordings.options import option
 
 WHITESPACE = " "
+_WORD = re.compile(r"[^ \t]+")
 _BATCH_CHARACTERS = 2**20
 _MOST_LINES_IN_A_CELL = 20
 
@@ -51,17 +53,16 @@ def records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]
         start, line = index, lines[index]
         index += 1
         if '"' not in line:
-            yield start, line.split(None if separator == WHITESPACE else separator)
+            yield start, _WORD.findall(line) if separator == WHITESPACE else line.split(separator)
             continue
+        if line == '""' and separator not in lines[-1]:  # A missing value in a single column.
+            line = "nan"
         # A quoted cell may hold line breaks, but a stray quote must not swallow whole rows.
-        for end in range(index, min(index + _MOST_LINES_IN_A_CELL, len(lines))):
-            if line.count('"') % 2 == 0:
-                break
-            if '"' in lines[end]:
-                joined = " ".join(lines[start : end + 1])
-                if separator not in "".join(joined[line.rfind('"') + 1 :].split('"')[0].split()):
-                    line, index = joined, end + 1
-                break
+        if line.count('"') % 2:
+            ahead = range(index, min(index + _MOST_LINES_IN_A_CELL, len(lines)))
+            end = next((n for n in ahead if '"' in lines[n]), None)
+            if end is not None and lines[end].partition('"')[2][:1] in ("", separator):
+                line, index = " ".join(lines[start : end + 1]), end + 1
         if separator == WHITESPACE:
             line = line.replace("\t", " ").strip()
         try:

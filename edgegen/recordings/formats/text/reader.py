@@ -210,6 +210,7 @@ def open_file(path: Path, options: ReadOptions) -> Source:
     table = find_table(path, options)
     layout = _find_layout(table, options)
     reader = _Reader(table, layout, options)
+    signals = [c for c in reader.available if c.position not in layout.roles.values()]
     return Source(
         layout.format,
         reader.chosen,
@@ -217,5 +218,5 @@ def open_file(path: Path, options: ReadOptions) -> Source:
         reader.blocks,
         reader.names.get("label"),
         reader.names.get("group"),
-        unread=unread(reader.available, reader.chosen),
+        unread=unread(signals, reader.chosen),
     )

@@ -4,6 +4,7 @@ A column's name decides where it can. Otherwise its values do, and a warning say
 """
 
 import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,8 @@ def _named_role(table: Table, position: int) -> tuple[str, int] | None:
     name = split_unit(table.names[position])[0]
     said = words(name)
     only = "".join(said)
+    if not name and position == 0:  # The row index of pandas and R.
+        return "counter", 50
     is_bare = said[:1] == ["t"] or len(said) == 1
     if only in ("t", "ts") or (is_bare and time_unit(table, position)):
         return "time", 0 if only.startswith("time") else 50
@@ -77,7 +80,7 @@ def _named_role(table: Table, position: int) -> tuple[str, int] | None:
 
 def _rises(values: NDArray[np.float64]) -> bool:
     steps = np.diff(values)
-    return bool((steps < 0).sum() <= len(steps) // 8 and (len(steps) == 0 or steps.any()))
+    return bool((steps < 0).sum() <= len(steps) // 4 and (len(steps) == 0 or steps.any()))
 
 
 def _looks_like_time(values: NDArray[np.float64]) -> bool:
@@ -129,21 +132,29 @@ class _Guess:
     def refused(self, role: str) -> bool:
         return role in self.given and self.given[role] is None
 
+    def _varies(self, position: int) -> bool:
+        """Whether a numeric column changes in most rows, among many values."""
+        column = [row[position] for row in self.table.sample]
+        restless = sum(a != b for a, b in pairwise(column)) * 2 > len(column)
+        return self.table.kinds[position] == "number" and restless and len(set(column)) > 12
+
     def by_names(self) -> None:
-        named = {i: _named_role(self.table, i) for i in self.open if self.name(i)}
+        named = {i: _named_role(self.table, i) for i in self.open if self.table.names}
         found = sorted((role[1], i, role[0]) for i, role in named.items() if role)
-        for _, position, role in (each for each in found if each[2] in ("label", "trial", "group")):
-            self.take(role, position)
+        for rank, position, role in found:
+            # "Biceps activity" and "y" may be signals; "label" never is.
+            if role in ("label", "trial", "group") and (rank < 3 or not self._varies(position)):
+                self.take(role, position)
         self.values = survey(self.table, self.of_kind("number"), rows=2000)
-        for _, position, role in found:
+        for rank, position, role in found:
             kind = self.table.kinds[position]
             if position not in self.open or kind == "clock":
                 continue
-            if role == "time" and kind == "number":
-                self.take(role, position)
-            elif role != "counter" or kind != "number" or np.ptp(self.values[position]) == 0:
+            if kind != "number" or role == "other" or np.ptp(self.values[position]) == 0:
                 self.take("other", position)
-            elif _rises(self.values[position]):
+            elif (role == "time" and rank < 4) or (
+                role in ("time", "counter") and _rises(self.values[position])
+            ):
                 self.take(role, position)
         for position in self.of_kind("clock"):
             self.take("time", position)
@@ -166,7 +177,8 @@ class _Guess:
         if len(rising) < len(numeric) and len(rising) <= 3 and not self.refused("time"):
             for position in (i for i in rising if not _is_signal_name(self.name(i))):
                 counter = fit_counter(self.values[position])
-                role = "counter" if counter and counter.step == 1 else "time"
+                wraps = (np.diff(self.values[position]) < 0).any()
+                role = "counter" if counter and (counter.step == 1 or wraps) else "time"
                 if epoch_unit(float(self.values[position][0])):
                     role = "time"
                 remedy = f"If it is a channel, give {option('time_column', 'none')}."

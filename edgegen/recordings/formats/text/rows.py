@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,13 +94,25 @@ def _parse_regular(
         return None
     columns = {i: parsed[str(i)] for i in (*numbers, *texts)}
     for i in (*texts, *clocks) if swapped else ():
-        columns[i] = np.array([cell.translate(_SWAP_MARKS) for cell in columns[i]], object)
+        restored = "\n".join(columns[i].tolist()).translate(_SWAP_MARKS)
+        columns[i] = np.array(restored.split("\n"), object)
     for i in clocks:
-        seconds = [cells.clock_seconds(cell.strip()) for cell in columns[i]]
-        if None in seconds:
+        if (seconds := _clock_seconds(columns[i].tolist())) is None:
             return None
-        columns[i] = np.array(seconds)
+        columns[i] = seconds
     return columns
+
+
+def _clock_seconds(column: list[str]) -> NDArray[np.float64] | None:
+    """Only the seconds change from row to row, so the rest is parsed once a minute."""
+    minutes, _, seconds = zip(*(cell.rpartition(":") for cell in column), strict=True)
+    starts = {minute: cells.clock_seconds(f"{minute.strip()}:00") for minute in set(minutes)}
+    with suppress(ValueError):
+        if None not in starts.values() and all(m.count(":") < 2 for m in starts):
+            whole = np.array([starts[minute] for minute in minutes])
+            return np.asarray(whole + np.array([s.rstrip("Z") for s in seconds], np.float64))
+    each = [cells.clock_seconds(cell.strip()) for cell in column]
+    return None if None in each else np.array(each)
 
 
 def _parse_any(

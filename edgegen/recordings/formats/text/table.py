@@ -128,19 +128,50 @@ def _kinds(rows: list[list[str]], width: int) -> list[str]:
     return [_kind([row[index] for row in rows if index < len(row)]) for index in range(width)]
 
 
+def _valued_columns(kinds: list[str]) -> list[int]:
+    return [index for index, kind in enumerate(kinds) if kind in ("number", "clock")]
+
+
 def _is_data(row: list[str], numeric: list[int]) -> bool:
     if is_comment(row):
         return False
     values = sum(cells.is_value(row[i]) for i in numeric if i < len(row))
     marks = sum(bool(row[i]) and cells.is_missing(row[i]) for i in numeric if i < len(row))
     words = sum(bool(row[i]) for i in numeric if i < len(row)) - values - marks
-    return (values or marks > len(numeric) / 2) > words and len(row) * 2 > numeric[-1]
+    all_missing = marks == len(numeric) and "-" not in row  # A row of dashes is one of units.
+    return (values > words or all_missing) and len(row) * 2 > numeric[-1]
 
 
 def _is_header(row: list[str], kinds: list[str]) -> bool:
-    numeric = [index for index, kind in enumerate(kinds) if kind in ("number", "clock")]
+    numeric = _valued_columns(kinds)
     named = sum(bool(row[i]) and not cells.is_value(row[i]) for i in numeric if i < len(row))
     return named * 2 >= len(numeric) and len(row) > numeric[-1]
+
+
+def _first_data_row(rows: list[list[str]], kinds: list[str]) -> int:
+    """A damaged first row counts as data, where it is reported, and not as a title."""
+    numeric = _valued_columns(kinds)
+
+    def starts_data(row: list[str], following: list[str]) -> bool:
+        # A row with no values may also lie between a title and the header.
+        return _is_data(row, numeric) and (
+            any(map(cells.is_value, row)) or _is_data(following, numeric)
+        )
+
+    pairs = enumerate(pairwise(rows + rows[-1:]) if numeric else ())
+    first = next((n for n, pair in pairs if starts_data(*pair)), None)
+    if first is None:
+        example = f", such as {', '.join(rows[-1])[:40]!r}" if len(rows) > 1 else ""
+        raise EdgegenError(
+            f"It has no rows of plain numbers, only text{example}. Check the export, or say how "
+            f"to read it with {option('separator')} and --skip-rows."
+        )
+    if first < 2 or not _is_header(rows[first - 2], kinds):
+        return first
+    header, before = rows[first - 2 : first]
+    has_number = any(cells.is_value(c) or re.search(r" -?\d+[.,]\d+$", c) for c in before)
+    damaged = has_number and len(before) == len(kinds) and not is_comment(before)
+    return first - (damaged and not any(map(cells.is_value, header)))
 
 
 def _is_numbered_header(rows: list[Row], first: int) -> bool:
@@ -182,7 +213,7 @@ def _find_header(above: list[list[str]], kinds: list[str]) -> tuple[list[str], l
 
 
 def _find_decimal(
-    rows: list[Row], numeric: list[int], separator: str, options: ReadOptions
+    path: Path, rows: list[Row], numeric: list[int], separator: str, options: ReadOptions
 ) -> str | None:
     if options.decimal != "auto":
         return options.decimal
@@ -197,6 +228,11 @@ def _find_decimal(
         raise EdgegenError(
             f"In line {line}, the mark in {doubtful!r} may be a decimal one or may separate "
             f"thousands. Name the decimal mark with {option('decimal', ',')} or --decimal ."
+        )
+    if separator != ",":
+        warn(
+            f"{path}: the point in {doubtful!r} is read as a decimal mark. "
+            f"If it separates thousands, give {option('decimal', ',')}."
         )
     return "."
 
@@ -230,19 +266,8 @@ def find_table(path: Path, options: ReadOptions) -> Table:
             f"It has {width:,} columns, over the limit of {MAX_COLUMNS:,}. "
             "Save it with one sample to a row and one channel to a column."
         )
-    numeric = [i for i, kind in enumerate(_kinds(body, width)) if kind in ("number", "clock")]
-    first = next((n for n, (_, row) in enumerate(rows) if numeric and _is_data(row, numeric)), None)
-    if first is None:
-        raise EdgegenError(
-            "It has no rows of numbers. Check the export, or say how to read it with "
-            f"{option('separator')} and --skip-rows."
-        )
     kinds = _kinds(body, width)
-    # A damaged first row belongs to the data, where it is reported, and not to the titles.
-    if first > 1 and _is_header(rows[first - 2][1], kinds):
-        before = rows[first - 1][1]
-        if any(map(cells.is_value, before)) and not is_comment(before) and len(before) == width:
-            first -= not any(map(cells.is_value, rows[first - 2][1]))
+    first = _first_data_row([row for _, row in rows], kinds)
     above = [row for _, row in rows[:first]]
     names, units = _find_header(above, kinds)
     if not names and _is_numbered_header(rows, first):
@@ -263,7 +288,7 @@ def find_table(path: Path, options: ReadOptions) -> Table:
         path=path,
         encoding=options.encoding,
         separator=separator,
-        decimal=_find_decimal(data, numeric, separator, options),
+        decimal=_find_decimal(path, data, numeric, separator, options),
         start=options.skip_rows + rows[first][0],
         preamble=[cells.clean(line) for line in lines[: rows[first][0]]],
         legacy_titles=any(map(cells.UNDECODED.search, lines[: rows[first][0]])),

@@ -11,6 +11,7 @@ _USUAL_RATES = (25, 30, 50, 60, 100, 120, 125, 128, 200, 250, 256, 400, 500, 512
 _USUAL_RATES_ABOVE = (1500, 1600, 2000, 2048, 4000, 5000, 8000, 10_000)
 # Radio links stamp samples in bursts, so a shorter pause in uneven times proves nothing.
 _BURST_SECONDS = 0.25
+_LONGEST_BURST_SECONDS = 1.0
 # In seconds this is 10 Hz; in milliseconds it would be 10 kHz, faster than EMG is sampled.
 _LONGEST_STEP_IN_SECONDS = 0.1001
 
@@ -40,7 +41,7 @@ class Counter:
 
     def jumps(self, before: NDArray[Any], after: NDArray[Any]) -> NDArray[np.bool_]:
         lost = after - before - self.step
-        wraps = np.isin(-lost, [self.modulus, *(2.0**bits for bits in (4, 7, 8, 12, 15, 16, 32))])
+        wraps = np.isin(-lost, [self.modulus, *(2.0**bits for bits in range(3, 33))])
         return np.asarray((np.abs(lost) > 0) & ~wraps)
 
 
@@ -82,6 +83,12 @@ def fit_clock(values: NDArray[np.float64], unit: str | None) -> Clock | None:
         unit = "s"
     if unit and not even:
         longest = max(longest, _BURST_SECONDS / SECONDS[unit])
+    pauses = steps[steps > 10 * max(typical, 0)]
+    if unit and len(pauses) >= 3 and pauses.sum() > 0.8 * steps[steps > 0].sum():
+        # Nearly all of the time lies in short pauses: they separate bursts, and are no gaps.
+        pause = float(np.median(pauses)) * SECONDS[unit]
+        if pause <= _LONGEST_BURST_SECONDS:
+            even, longest = False, max(3 * pause, _BURST_SECONDS) / SECONDS[unit]
     jumps = Clock(None, even, typical, longest).jumps(np.zeros(1), steps) | (steps < -longest)
     step, error = _slope(index, times, np.concatenate([[0], np.cumsum(jumps)]))
     if not step > 0:
