@@ -58,10 +58,17 @@ class BareModel:
         capacity = _BYTES_A_CALL // self._result_bytes
         return self.call("push", self.core.spare, len(frames), self._results, capacity)
 
-    def predict(self, window: NDArray[Any]) -> Cost:
-        """`window` is what NAME_predict takes, in its own integer type and order."""
-        self.core.write(self.core.spare, np.ascontiguousarray(window).tobytes())
-        return self.call("predict", self.core.spare, self._results)
+    def one_shot_cycles(self) -> int | None:
+        """NAME_predict on realistic input; None for a chain that has no such function."""
+        program = self.model.program
+        if f"{self.model.name}_predict" not in self.core.symbols:
+            return None
+        frames = self.model.example_frames(program.chain.window or 1)
+        # Stream stages come before the window, so behind them these frames only stand in for one.
+        channels = np.arange(program.window.size) % program.channels
+        window = frames[:, channels].T.astype(program.window.dtype)
+        self.core.write(self.core.spare, window.tobytes())
+        return self.call("predict", self.core.spare, self._results).cycles
 
     def self_test_cycles(self) -> int:
         cost = self.call("self_test")

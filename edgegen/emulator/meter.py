@@ -13,9 +13,9 @@ import unicorn
 from unicorn import arm_const
 from unicorn.unicorn_py3.unicorn import uclib
 
-from edgegen.emulator.native import host_library
 from edgegen.emulator.timing import block_cycles
 from edgegen.errors import CheckFailed
+from edgegen.harness.library import build_library
 
 NEVER = 2**64 - 1
 SHARED_CODE = 0xFFFF
@@ -54,7 +54,7 @@ class _Counters(ctypes.Structure):
 @cache
 def _library() -> ctypes.CDLL:
     source = Path(__file__).with_suffix(".c")
-    return ctypes.CDLL(str(host_library(source.read_text())))
+    return ctypes.CDLL(str(build_library(source.read_text())))
 
 
 class Meter:

@@ -39,7 +39,7 @@ class StageCost:
 
 @dataclass(frozen=True)
 class Profile:
-    """Cycles are estimates. The last of `stages` is the code that calls the others."""
+    """Cycles are estimates. The last of `stages` is the window and the calls of the others."""
 
     board: str
     toolchain: str
@@ -146,9 +146,12 @@ def profile_model(
     worst = int(np.argmax([cost.cycles for cost in costs]))
     means, flash = np.mean(shares, axis=0), attribution.flash_bytes()
     described = [(n.name, n.state_bytes + n.scratch_bytes, n.advice) for n in program.nodes]
+    scratch = max(node.scratch_bytes for node in program.nodes)
+    window_bytes = max(0, bare.state_bytes - scratch - sum(n.state_bytes for n in program.nodes))
+    described.append((DISPATCH, window_bytes, ""))
     stages = [
         StageCost(name, int(shares[worst][index]), float(means[index]), flash[index], ram, advice)
-        for index, (name, ram, advice) in enumerate([*described, (DISPATCH, 0, "")])
+        for index, (name, ram, advice) in enumerate(described)
     ]
     mean = float(means.sum())
     return Profile(

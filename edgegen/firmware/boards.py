@@ -31,28 +31,28 @@ class Serial(Settings):
     bauds: list[int]
     tx: str
     rx: str
-    usb_ids: list[str] = []  # "vvvv:pppp" or "vvvv:*" of the board's own USB serial port
+    usb_ids: tuple[str, ...] = ()  # "vvvv:pppp" or "vvvv:*" of the board's own USB serial port
 
 
 class Pins(Settings):
     """Defaults for [acquisition], and the pins that the board uses for something else."""
 
-    analog: list[str] = []
-    spi: list[str] = []
-    select: list[str] = []
+    analog: tuple[str, ...] = ()
+    spi: tuple[str, ...] = ()
+    select: tuple[str, ...] = ()
     ready: str = ""
-    reserved: dict[str, str] = {}
+    reserved: dict[str, str] = Field({})
 
 
 class Flashing(Settings):
     """The first of `methods` is the default."""
 
-    methods: list[Literal["pyocd", "uf2", "adafruit-nrfutil", "stm32"]] = []
+    methods: tuple[Literal["pyocd", "uf2", "adafruit-nrfutil", "stm32"], ...] = ()
     pyocd_target: str | None = None
     uf2_family: int | None = None
     uf2_volume: str | None = None
     softdevice_id: int | None = None
-    bootloader_usb_ids: list[str] = []
+    bootloader_usb_ids: tuple[str, ...] = ()
 
 
 class Board(Settings):
@@ -62,7 +62,7 @@ class Board(Settings):
     cpu: Literal["cortex-m4", "cortex-m0"]
     clock_hz: int = Field(ge=1_000_000)
     interrupts: int = Field(ge=0, le=240)
-    sources: list[str] = ["host"]
+    sources: tuple[str, ...] = ("host",)
     emulator: Literal["nrf52", "qemu"] | None = None
     qemu_machine: str | None = Field(None, pattern=r"^[\w-]+$")
     checked: str = "not checked"

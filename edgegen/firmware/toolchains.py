@@ -107,6 +107,8 @@ class Toolchain:
         if self.name == "zig":
             return [str(self.program), "ld.lld", "--gc-sections", *inputs]
         start = [*self.compile_command(cpu), "-nostdlib", "-Wl,--gc-sections"]
+        if "-mfloat-abi=hard" in flags:
+            start.remove("-mfloat-abi=soft")  # Two float ABIs select none of the libraries.
         return [*start, *inputs, *flags, "-lgcc"]
 
 

@@ -27,7 +27,7 @@ int mixed(void) {
 }
 int floating(void) {
     float sum = 1;
-    for (int i = 0; i < 255; i++) { reals[i + 1] = reals[i] * sum + (float)i; sum = sum / 3 + 0.1f; }
+    for (int i = 0; i < 255; i++) { reals[i + 1] = reals[i] * sum + (float)i; sum = sum / 3 + 1; }
     return (int)sum;
 }
 """

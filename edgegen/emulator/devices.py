@@ -1,0 +1,80 @@
+"""Emulated devices, ready to talk to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgegen.emulator.port import EmulatedPort
+from edgegen.emulator.qemu import QemuPort
+from edgegen.errors import EdgegenError
+from edgegen.firmware.boards import DEFAULT_BOARD, Board, load_board
+from edgegen.firmware.build import Build, build_firmware
+from edgegen.firmware.front_ends import ADS_CONFIG1
+from edgegen.firmware.settings import Acquisition
+from edgegen.link.client import Device, stream_frames
+from edgegen.results import Results
+
+if TYPE_CHECKING:
+    from edgegen.model import Model
+
+_SAADC_CHANNELS, _ADS_CHANNELS = 8, 32
+
+
+def emulated_port(build: Build, *, real_time: bool = False) -> EmulatedPort | QemuPort:
+    board = build.board
+    if board.emulator == "nrf52":
+        return EmulatedPort(build, real_time=real_time)
+    if board.emulator == "qemu" and board.qemu_machine:
+        return QemuPort(build)
+    raise EdgegenError(
+        f"{board.name} has no emulator. Set `emulator` in its board.toml, or use --board nrf52."
+    )
+
+
+def run_on_emulator(
+    model: Model,
+    chunks: Iterable[tuple[NDArray[Any], bool]],
+    board: str | Path | Board = DEFAULT_BOARD,
+    settings: Acquisition | None = None,
+    toolchain: str | None = None,
+) -> Iterator[Results]:
+    """Boot the board's image and feed it chunks of (integer frames, whether a new trial starts).
+
+    The board need not have the ADC that `settings` names, nor keep up in real time.
+    """
+    board = load_board(board)
+    if settings and settings.source not in board.sources:
+        settings = None
+    build = build_firmware(model, board, None, settings, toolchain, real_time=False)
+    with Device(emulated_port(build)) as device:
+        yield from stream_frames(device, chunks)
+
+
+def stand_in_acquisition(board: Board, signal: NDArray[Any], rate: float) -> Acquisition | None:
+    """An ADC of the board that can play `signal`, for a project that has not chosen one.
+
+    Whole numbers are kept exact where the ADC's range allows. None if no ADC takes this shape.
+    """
+    channels = signal.shape[1]
+    common: dict[str, Any] = {"channels": channels, "rate": rate}
+    common["freed_pins"] = list(board.pins.reserved)
+    if "ads1298" in board.sources and rate in ADS_CONFIG1["ads1298"] and channels <= _ADS_CHANNELS:
+        common |= {"source": "ads1298"}
+        middle, reach, peak = 0, 2**23 - 2, float(np.abs(signal).max())
+        centre = 0.0
+    elif "saadc" in board.sources and channels <= _SAADC_CHANNELS:
+        common |= {"source": "saadc", "resolution": 14, "acquisition_us": 3}
+        low, high = float(signal.min()), float(signal.max())
+        middle, reach, centre, peak = 2**13, 2**13 - 3, (low + high) / 2, (high - low) / 2
+    else:
+        return None
+    step = 2.0 ** math.ceil(math.log2(max(peak / reach, abs(centre) / 2**22) or 1))
+    if np.array_equal(signal, np.rint(signal)):
+        step = max(step, 1.0)
+    return Acquisition(**common, units_per_count=step, zero_count=middle - round(centre / step))

@@ -1,0 +1,200 @@
+"""The peripherals with EasyDMA: UARTE, SPIM and SAADC."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from edgegen.emulator.nrf52.peripheral import Bus, Peripheral
+from edgegen.emulator.wiring import SerialLine, Tape
+from edgegen.firmware.front_ends import SAADC_TIMES_US
+
+_DISCONNECTED = 0xFFFFFFFF
+_RESTART_RX = 1 << 5
+_SPI_MODE_1 = 0b010
+_CONVERSION_US = 2
+
+
+class Uarte(Peripheral):
+    """Bytes take their time on the wire, but arrive a DMA transfer at a time."""
+
+    def __init__(self, bus: Bus, line: SerialLine, most_bytes: int) -> None:
+        super().__init__(bus, "UARTE0", 0x40002000)
+        self._line = line
+        self._rx_address = self._rx_room = 0
+        self._receiving = self._sending = False
+        self.task("STARTRX", 0x000, self._start_rx)
+        self.task("STARTTX", 0x008, self._start_tx)
+        for name, offset in (("RXDRDY", 0x108), ("ENDRX", 0x110), ("ENDTX", 0x120)):
+            self.event(name, offset)
+        self.event("RXSTARTED", 0x14C)
+        self.interrupts()
+        self.register("SHORTS", 0x200, allowed=_RESTART_RX)
+        self.register("ENABLE", 0x500, allowed=8)
+        self.register("PSEL_TXD", 0x50C, _DISCONNECTED)
+        self.register("PSEL_RXD", 0x514, _DISCONNECTED)
+        self.register("BAUDRATE", 0x524, 0x04000000)
+        for name, offset in (("RXD", 0x534), ("TXD", 0x544)):
+            self.register(f"{name}_PTR", offset)
+            self.register(f"{name}_MAXCNT", offset + 4, allowed=most_bytes)
+        self.listen()
+
+    @property
+    def _baud(self) -> float:
+        return self.values["BAUDRATE"] * 16e6 / 2**32
+
+    def _buffer(self, direction: str) -> tuple[int, int]:
+        if not self.values["ENABLE"]:
+            raise self.machine.error("UARTE0 is started while it is disabled")
+        address, size = self.values[f"{direction}_PTR"], self.values[f"{direction}_MAXCNT"]
+        self.machine.check_dma(address, size, self.name)
+        return address, size
+
+    def _start_rx(self) -> None:
+        self._rx_address, self._rx_room = self._buffer("RXD")
+        self.fire("RXSTARTED")
+
+    def listen(self) -> None:
+        """Called when the host has written."""
+        if self._line.to_device and not self._receiving:
+            self._receiving = True
+            count = min(len(self._line.to_device), self._rx_room or 1)
+            self.after(self._line.seconds(count), partial(self._receive, count))
+
+    def _receive(self, count: int) -> None:
+        data = self._line.take(count, self._baud, self.values["PSEL_RXD"])[: self._rx_room]
+        if data:
+            self.machine.write(self._rx_address, data)
+            self._rx_address += len(data)
+            self._rx_room -= len(data)
+            self.fire("RXDRDY", len(data))
+            if not self._rx_room:
+                self.fire("ENDRX")
+                if self.values["SHORTS"]:
+                    self._start_rx()
+        self._receiving = False
+        self.listen()
+
+    def _start_tx(self) -> None:
+        if self._sending:
+            raise self.machine.error("UARTE0 is started while it is still sending")
+        self._sending = True
+        address, size = self._buffer("TXD")
+        self.after(size * 10 / self._baud, partial(self._sent, address, size))
+
+    def _sent(self, address: int, size: int) -> None:
+        # Read at the end, so that a buffer that is reused too early shows.
+        self._line.give(self.machine.read(address, size), self._baud, self.values["PSEL_TXD"])
+        self._sending = False
+        self.fire("ENDTX")
+
+
+class Spim(Peripheral):
+    """`exchange` gets the bytes sent, the clock in Hz and the SCK, MOSI and MISO pins."""
+
+    def __init__(
+        self, bus: Bus, exchange: Callable[[bytes, float, list[int]], bytes], most_bytes: int
+    ) -> None:
+        super().__init__(bus, "SPIM0", 0x40003000)
+        self._exchange = exchange
+        self.task("START", 0x010, self._start)
+        self.event("END", 0x118)
+        self.interrupts()
+        self.register("ENABLE", 0x500, allowed=7)
+        for name, offset in (("SCK", 0x508), ("MOSI", 0x50C), ("MISO", 0x510)):
+            self.register(f"PSEL_{name}", offset, _DISCONNECTED)
+        self.register("FREQUENCY", 0x524, 0x04000000)
+        for name, offset in (("RXD", 0x534), ("TXD", 0x544)):
+            self.register(f"{name}_PTR", offset)
+            self.register(f"{name}_MAXCNT", offset + 4, allowed=most_bytes)
+        self.register("CONFIG", 0x554)
+        self.register("ORC", 0x5C0, allowed=0xFF)
+
+    def _start(self) -> None:
+        values, machine = self.values, self.machine
+        sent, received = values["TXD_MAXCNT"], values["RXD_MAXCNT"]
+        if values["ENABLE"] != 7 or values["CONFIG"] != _SPI_MODE_1:
+            raise machine.error("SPIM0 is started while it is not enabled in mode 1")
+        if received == 1 and sent <= 1 and machine.board.chip == "nrf52832":
+            raise machine.error("SPIM0 would clock out an extra byte (erratum 58)")
+        machine.check_dma(values["TXD_PTR"], sent, self.name)
+        machine.check_dma(values["RXD_PTR"], received, self.name)
+        out = machine.read(values["TXD_PTR"], sent) if sent else b""
+        out = out.ljust(received, bytes([values["ORC"]]))
+        clock = values["FREQUENCY"] * 16e6 / 2**32
+        pins = [values[f"PSEL_{name}"] for name in ("SCK", "MOSI", "MISO")]
+        answer = self._exchange(out, clock, pins)[:received]
+        self.after(8 * len(out) / clock, partial(self._end, values["RXD_PTR"], answer))
+
+    def _end(self, address: int, answer: bytes) -> None:
+        if answer:
+            self.machine.write(address, answer)
+        self.fire("END")
+
+
+class Saadc(Peripheral):
+    """Single-ended scans. Column n of the tape is wired to the analog input `inputs[n]`."""
+
+    def __init__(self, bus: Bus, tape: Tape, inputs: list[int]) -> None:
+        super().__init__(bus, "SAADC", 0x40007000)
+        self._tape, self._inputs = tape, inputs
+        self._address = self._room = 0
+        self._free_at = 0.0
+        self._columns: list[int] = []
+        self._scan_cycles = 0.0
+        self.task("START", 0x000, self._start)
+        self.task("SAMPLE", 0x004, self._sample)
+        self.task("STOP", 0x008, self._stop)
+        self.task("CALIBRATEOFFSET", 0x00C, self._calibrate)
+        for name, offset in (("STARTED", 0x100), ("END", 0x104), ("CALIBRATEDONE", 0x110)):
+            self.event(name, offset)
+        self.event("STOPPED", 0x114)
+        self.interrupts(has_inten=True)
+        self.register("ENABLE", 0x500, allowed=1)
+        for n in range(8):
+            self.register(f"CH{n}_PSELP", 0x510 + 16 * n, allowed=15, changed=self._rewire)
+            self.register(f"CH{n}_CONFIG", 0x518 + 16 * n, 0x20000, allowed=0x71700)
+        self.register("RESOLUTION", 0x5F0, 1, allowed=3)
+        self.register("RESULT_PTR", 0x62C)
+        self.register("RESULT_MAXCNT", 0x630, allowed=0x7FFF)
+
+    def _rewire(self) -> None:
+        used = [n for n in range(8) if self.values[f"CH{n}_PSELP"]]
+        analog = [self.values[f"CH{n}_PSELP"] - 1 for n in used]
+        if unwired := set(analog) - set(self._inputs):
+            raise self.machine.error(f"nothing is wired to AIN{min(unwired)}")
+        self._columns = [self._inputs.index(number) for number in analog]
+        times = [SAADC_TIMES_US[self.values[f"CH{n}_CONFIG"] >> 16] for n in used]
+        scan_us = sum(times) + _CONVERSION_US * len(used)
+        self._scan_cycles = scan_us * self.machine.board.clock_hz / 1e6
+
+    def _calibrate(self) -> None:
+        self.after(300e-6, partial(self.fire, "CALIBRATEDONE"))
+        if self.machine.board.chip == "nrf52832":
+            self.fire("STARTED")  # erratum 74
+
+    def _start(self) -> None:
+        if not self.values["ENABLE"]:
+            raise self.machine.error("the SAADC is started while it is disabled")
+        self._address, self._room = self.values["RESULT_PTR"], self.values["RESULT_MAXCNT"]
+        self.machine.check_dma(self._address, 2 * self._room, self.name)
+        self.fire("STARTED")
+
+    def _stop(self) -> None:
+        if self._room:
+            self._room = 0
+            self.fire("END")
+        self.fire("STOPPED")
+
+    def _sample(self) -> None:
+        now, count = self.machine.now, len(self._columns)
+        if self._room < count or now + self._scan_cycles / 2 < self._free_at:
+            raise self.machine.error("a scan starts before the SAADC is ready, so channels shift")
+        self._free_at = now + self._scan_cycles
+        highest = (256 << 2 * self.values["RESOLUTION"]) - 1
+        counts = np.minimum(np.maximum(self._tape.next_frame()[self._columns], 0), highest)
+        self.machine.write(self._address, counts.astype("<i2").tobytes())
+        self._address += 2 * count
+        self._room -= count
+        if not self._room:
+            self.machine.at(self._free_at, partial(self.fire, "END"))

@@ -1,0 +1,88 @@
+"""An emulated nRF52 behind a pyserial port."""
+
+import time
+from typing import Any
+
+from numpy.typing import NDArray
+from serial import PortNotOpenError, SerialBase
+
+from edgegen.emulator.nrf52 import Nrf52
+from edgegen.firmware.build import Build
+from edgegen.firmware.elf import Elf
+
+_LONGEST_WAIT_SECONDS = 3600
+# When the emulator falls further behind the wall clock than this, it does not try to catch up.
+_LONGEST_LAG_SECONDS = 0.25
+
+
+class EmulatedPort(SerialBase):  # type: ignore[misc]
+    """The chip runs while the host reads, and time-outs are in its time.
+
+    With `real_time` it runs no faster than the wall clock.
+    """
+
+    def __init__(self, build: Build, *, real_time: bool = False) -> None:
+        self.build = build
+        self.chip = Nrf52(Elf(build.elf), build.plan)
+        self._real_time = real_time
+        self._wall_offset = time.monotonic()
+        super().__init__(f"emulated {build.board.name}", baudrate=build.plan.baud, timeout=1)
+
+    def clock(self) -> float:
+        """Seconds since the chip was powered."""
+        return self.chip.machine.now / self.build.board.clock_hz
+
+    def play(self, signal: NDArray[Any], *, loop: bool = False) -> None:
+        """Put a signal in the model's units at the ADC, from its next conversion on."""
+        self.chip.tape.play(self.build.plan.counts_for(signal), loop)
+
+    @property
+    def played(self) -> bool:
+        """Whether the ADC has sampled all of the signal."""
+        return self.chip.tape.finished
+
+    def press_reset(self) -> None:
+        self.chip.reset()
+
+    def open(self) -> None:
+        self.is_open = True
+        self._reconfigure_port()
+
+    def close(self) -> None:
+        self.is_open = False
+
+    def _reconfigure_port(self) -> None:
+        self.chip.line.baud = self.baudrate
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self.chip.line.to_host)
+
+    def reset_input_buffer(self) -> None:
+        self.chip.line.to_host.clear()
+
+    def write(self, data: bytes) -> int:
+        if not self.is_open:
+            raise PortNotOpenError
+        self.chip.line.to_device += data
+        self.chip.uart.listen()
+        return len(data)
+
+    def read(self, size: int = 1) -> bytes:
+        if not self.is_open:
+            raise PortNotOpenError
+        waiting, machine = self.chip.line.to_host, self.chip.machine
+        if len(waiting) < size:
+            seconds = _LONGEST_WAIT_SECONDS if self.timeout is None else self.timeout
+            until = machine.now + round(seconds * self.build.board.clock_hz)
+            machine.run(until, lambda: len(waiting) >= size)
+            if self._real_time:
+                self._keep_pace()
+        data = bytes(waiting[:size])
+        del waiting[:size]
+        return data
+
+    def _keep_pace(self) -> None:
+        ahead = self.clock() + self._wall_offset - time.monotonic()
+        time.sleep(max(0.0, ahead))
+        self._wall_offset += max(0.0, -ahead - _LONGEST_LAG_SECONDS)

@@ -1,0 +1,85 @@
+"""Does the model fit the board and keep up? If not, which stage is to blame?"""
+
+import warnings
+
+from edgegen.emulator.profile import Profile
+from edgegen.errors import CheckFailed, EdgegenWarning
+from edgegen.firmware.boards import Board, board_folders, load_board
+from edgegen.firmware.plan import Plan
+
+_TIGHT_LOAD = 0.7
+# About what the firmware adds to a model; only used to suggest a board.
+_FIRMWARE_BYTES = 8192
+
+
+def _builtin_alternatives(board: Board) -> list[Board]:
+    names = [name for name in ("nrf52", "nrf52840", "stm32f405") if name in board_folders()]
+    return [load_board(name) for name in names if name != board.name]
+
+
+def _blame(profile: Profile, measure: str, unit: str, boards: list[Board]) -> str:
+    stage = max(profile.stages[:-1], key=lambda stage: getattr(stage, measure))
+    other = f", or use --board {boards[0].name}" if boards else ""
+    return (
+        f"The stage that takes most is {stage.name}, with {getattr(stage, measure):,.0f} {unit}: "
+        f"{stage.advice.rstrip('.')}{other}."
+    )
+
+
+def check_load(profile: Profile, board: Board, rate: float | None) -> float | None:
+    """The share of the CPU that the model takes at `rate`."""
+    if not rate:
+        return None
+    needed = profile.mean_cycles * rate / profile.frames_per_output
+    load = needed / board.clock_hz
+    if load > 1:
+        faster = [other for other in _builtin_alternatives(board) if other.clock_hz > needed]
+        raise CheckFailed(
+            f"The model cannot keep up on {board.name}: it needs {load:.0%} of the CPU. "
+            f"{_blame(profile, 'mean_cycles', 'cycles an output', faster)}"
+            + (" A longer hop also helps." if profile.frames_per_output > 1 else "")
+        )
+    if load > _TIGHT_LOAD:
+        warnings.warn(
+            f"The model takes an estimated {load:.0%} of the CPU. Flash wait states and sampling "
+            "come on top, so check the load and the overruns in `edgegen monitor`.",
+            EdgegenWarning,
+            stacklevel=2,
+        )
+    return load
+
+
+def check_memory(plan: Plan, profile: Profile | None, flash_bytes: int, ram_bytes: int) -> None:
+    board = plan.board
+    roomier = [
+        other
+        for other in _builtin_alternatives(board)
+        if other.memory.flash_bytes >= flash_bytes + _FIRMWARE_BYTES
+        and other.memory.ram_bytes >= ram_bytes + _FIRMWARE_BYTES
+        and plan.settings.source in other.sources
+    ]
+    problems = []
+    for kind, measure, needed in (
+        ("flash", "flash_bytes", flash_bytes),
+        ("RAM", "ram_bytes", ram_bytes),
+    ):
+        present = getattr(board.memory, measure)
+        if needed <= present:
+            continue
+        problems.append(
+            f"The firmware does not fit {board.name}: it needs at least {needed:,} bytes of "
+            f"{kind}, and there are {present:,}."
+        )
+        if profile:
+            problems.append(_blame(profile, measure, "bytes", roomier))
+        if kind == "RAM" and profile and profile.stages[-1].ram_bytes > present / 10:
+            problems.append(
+                f"The window and the values between stages take {profile.stages[-1].ram_bytes:,}: "
+                "use a shorter window or fewer channels."
+            )
+        if kind == "RAM" and plan.fifo_bytes > present / 10:
+            problems.append(
+                f"Samples that wait for the model's longest step take {plan.fifo_bytes:,}."
+            )
+    if problems:
+        raise CheckFailed(" ".join(problems))

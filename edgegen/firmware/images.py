@@ -1,0 +1,60 @@
+"""The files that are flashed: BIN, Intel HEX and UF2, and the marker that says what they hold."""
+
+import io
+import re
+import struct
+from dataclasses import dataclass
+
+from intelhex import IntelHex
+
+from edgegen.firmware.boards import NAME_PATTERN, Board
+from edgegen.firmware.elf import Elf
+
+_UF2_HEADER = struct.Struct("<8I")
+_UF2_PAYLOAD = 256
+_UF2_MAGIC = (0x0A324655, 0x9E5D5157, 0x0AB16F30)
+_UF2_HAS_FAMILY = 0x2000
+
+
+@dataclass(frozen=True)
+class Marker:
+    """Text that follows the vector table. An `identity` of 0 means that there is no model."""
+
+    board: str
+    identity: int
+    baud: int
+
+    def __str__(self) -> str:
+        return f"edgegen;board={self.board};model={self.identity:08x};baud={self.baud};"
+
+
+def read_marker(image: bytes) -> Marker | None:
+    """From the bytes of a BIN or an ELF."""
+    pattern = f"edgegen;board=({NAME_PATTERN});model=([0-9a-f]{{8}});baud=([0-9]{{1,8}});"
+    found = re.search(pattern.encode(), image)
+    return Marker(found[1].decode(), int(found[2], 16), int(found[3])) if found else None
+
+
+def to_hex(origin: int, image: bytes) -> bytes:
+    records, text = IntelHex(), io.StringIO()
+    records.frombytes(image, origin)
+    records.write_hex_file(text)
+    return text.getvalue().encode()
+
+
+def to_uf2(origin: int, image: bytes, family: int) -> bytes:
+    starts, blocks = range(0, len(image), _UF2_PAYLOAD), []
+    for number, start in enumerate(starts):
+        fields = (_UF2_HAS_FAMILY, origin + start, _UF2_PAYLOAD, number, len(starts), family)
+        payload = image[start : start + _UF2_PAYLOAD].ljust(_UF2_PAYLOAD, b"\xff")
+        block = (_UF2_HEADER.pack(*_UF2_MAGIC[:2], *fields) + payload).ljust(508, b"\0")
+        blocks.append(block + _UF2_MAGIC[2].to_bytes(4, "little"))
+    return b"".join(blocks)
+
+
+def image_files(elf: Elf, board: Board) -> dict[str, bytes]:
+    origin, image = elf.image
+    files = {"firmware.bin": image, "firmware.hex": to_hex(origin, image)}
+    if board.flash.uf2_family is not None:
+        files["firmware.uf2"] = to_uf2(origin, image, board.flash.uf2_family)
+    return files

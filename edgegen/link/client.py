@@ -1,0 +1,335 @@
+"""The host's end of the link. It works on any pyserial port, real or emulated."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import serial
+from numpy.typing import NDArray
+
+from edgegen.errors import EdgegenError
+from edgegen.link.protocol import (
+    BITS_PER_BYTE,
+    Deframer,
+    Done,
+    Fed,
+    Greeting,
+    Kind,
+    LinkError,
+    LiveResults,
+    LiveSamples,
+    MalformedPacket,
+    Message,
+    Packet,
+    Refusal,
+    Refused,
+    Request,
+    SelfTest,
+    Status,
+    Stream,
+    parse_message,
+)
+from edgegen.results import Results
+
+Reply = TypeVar("Reply", bound=Message)
+Event = Greeting | LiveResults | LiveSamples | Status
+
+READ_SECONDS = 0.05
+_HELLO_SECONDS = 0.5
+_SILENT_ATTEMPTS = 4
+_DAMAGED_ATTEMPTS = 100
+_LONGEST_GAP = 4096
+_WORD = 2**32
+
+_REFUSALS = {
+    Refusal.MALFORMED: "The device did not understand a request. Build and flash it again.",
+    Refusal.BUSY: "The device is sampling live, so it takes no samples from the host. Reset it.",
+    Refusal.NO_ADC: "The device's firmware takes samples only from the host. Set [acquisition] "
+    "source in edgegen.toml, then build and flash it again.",
+    Refusal.NO_STREAM: "The device's firmware does not send its samples. Set [acquisition] "
+    "stream_samples = true, then build and flash it again.",
+    Refusal.ADC_FAILED: "The device's ADC does not respond. Check its power and wiring, and the "
+    "source and pins in [acquisition].",
+}
+
+
+class Disconnected(LinkError):
+    """The port has gone, as when a cable is pulled."""
+
+
+class DeviceRefused(LinkError):
+    """The device understood a request and cannot meet it; asking again will not help."""
+
+
+@dataclass
+class Losses:
+    """What did not reach the host. Samples that the device itself lost are `Status.overruns`."""
+
+    damaged: int = 0  # frames that arrived with a bad CRC or bad contents
+    packets: int = 0  # gaps in the device's sequence numbers, which includes the damaged ones
+    results: int = 0  # of live runs
+    frames: int = 0  # of live runs that stream samples or counts
+    retries: int = 0  # requests that were sent again
+
+
+def open_port(url: str, baud: int) -> Any:
+    """A device name or any pyserial URL."""
+    try:
+        return serial.serial_for_url(url, baudrate=baud, timeout=READ_SECONDS, write_timeout=5)
+    except (OSError, ValueError) as error:
+        raise EdgegenError(
+            f"Cannot open the port {url}: {error}. Check the cable, the name and your permissions."
+        ) from error
+
+
+class Device:
+    """Greets the device at once, and owns the port. Requests are retried until answered."""
+
+    def __init__(self, port: Any, patience: float = 6.0) -> None:
+        """`patience` is how many seconds a busy or booting device gets to answer."""
+        self.port = port
+        self.losses = Losses()
+        # An emulated port keeps its own time.
+        self.clock: Callable[[], float] = getattr(port, "clock", time.monotonic)
+        self._deframer = Deframer()
+        self._events: list[Event] = []
+        self._sent = 0
+        self._next_sequence: int | None = None
+        self._outputs: int | None = None
+        self._live_tag: int | None = None
+        self._stream = Stream.RESULTS
+        self._next_result = self._next_frame = self._position = 0
+        self._troubles = 0
+        self._wait = _HELLO_SECONDS
+        try:
+            port.timeout = READ_SECONDS
+            attempts = max(1, round(patience / _HELLO_SECONDS))
+            self.greeting = self._ask(Request.HELLO, Greeting, silences=attempts)
+        except BaseException:
+            port.close()
+            raise
+        self._batch = self.greeting.batch_frames
+        # The port may have been opened in the middle of a packet.
+        self._events.clear()
+        self.losses = Losses()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.port.close()
+
+    @property
+    def live(self) -> bool:
+        """Whether a run has been started, and neither stopped nor seen to end in a reset."""
+        return self._live_tag is not None
+
+    def hello(self) -> Greeting:
+        """Ask again who is there. A live run goes on."""
+        return self._ask(Request.HELLO, Greeting)
+
+    def self_test(self) -> SelfTest:
+        """Replay the model's stored vectors on the device. Ends a live run and resets the model."""
+        return self._restart(Request.SELF_TEST, SelfTest)
+
+    def reset(self) -> None:
+        """NAME_init on the device. Ends a live run."""
+        self._restart(Request.RESET, Done)
+
+    def feed(self, frames: NDArray[Any]) -> Results:
+        """NAME_push of integer frames on the device. Call `reset` before the first."""
+        greeting = self.greeting
+        if frames.ndim != 2 or frames.shape[1] != greeting.channels:
+            raise EdgegenError(
+                f"The device takes frames of {greeting.channels} channels, not an array of shape "
+                f"{frames.shape}."
+            )
+        rest = frames.astype("<i2" if greeting.sample_bits == 16 else "<i4")
+        if not np.array_equal(rest, frames):
+            raise EdgegenError("The device takes the integers that Model.quantize gives.")
+        parts = [Results.from_bytes(b"", greeting.outputs)]
+        while len(rest):
+            fed = self._feed_batch(rest)
+            rest = rest[(fed.position - fed.first) % _WORD :]
+            parts.append(fed.results)
+        return Results.concatenate(parts)
+
+    def _feed_batch(self, frames: NDArray[Any]) -> Fed:
+        def payload(attempt: int) -> bytes:
+            # On a noisy line only short packets get through.
+            grown = min(self._batch + 1 + self._batch // 8, self.greeting.batch_frames)
+            self._batch = max(1, self._batch // 2) if attempt else grown
+            return self._position.to_bytes(4, "little") + frames[: self._batch].tobytes()
+
+        fed = self._ask(Request.FEED, Fed, payload)
+        if fed.first != self._position or not 0 < (fed.position - fed.first) % _WORD <= len(frames):
+            raise self._lost_state(self.hello())
+        self._position = fed.position
+        return fed
+
+    def start(self, stream: Stream = Stream.RESULTS) -> None:
+        """Reset the model and start sampling. Frames and results are counted from here."""
+        self._live_tag, self._stream, self._position = None, stream, 0
+        self._events = [event for event in self._events if isinstance(event, Greeting)]
+        self._ask(Request.START, Done, lambda _: int(stream).to_bytes(4, "little"))
+
+    def stop(self) -> Status:
+        """The run's totals. `poll` then gives what was still on its way; `losses` is complete."""
+        return self._restart(Request.STOP, Status)
+
+    def poll(self) -> list[Event]:
+        """What a live run has sent, after at most READ_SECONDS. A Greeting means a reset."""
+        if not self._events:
+            self._receive(None)
+        events, self._events = self._events, []
+        return events
+
+    def _restart(self, request: Request, kind: type[Reply]) -> Reply:
+        reply = self._ask(request, kind)
+        self._live_tag, self._position = None, 0
+        return reply
+
+    @property
+    def _tag(self) -> int:
+        return self._sent % 255 + 1
+
+    @staticmethod
+    def _lost_state(greeting: Greeting) -> LinkError:
+        return LinkError(
+            f"The device lost its place in the samples; its last reset was: "
+            f"{greeting.describe_reset()}. Run again, and report a fault or a watchdog reset."
+        )
+
+    def _ask(
+        self,
+        request: Request,
+        kind: type[Reply],
+        payload: Callable[[int], bytes] = lambda _: b"",
+        silences: int = _SILENT_ATTEMPTS,
+    ) -> Reply:
+        for attempt in range(_DAMAGED_ATTEMPTS):
+            self.losses.retries += attempt > 0
+            self._sent += 1 + ((self._sent + 1) % 255 + 1 == self._live_tag)
+            data = Packet(request, self._tag, self._sent % 2**16, payload(attempt)).encode()
+            self._use_port(self.port.write, data)
+            sending = len(data) * BITS_PER_BYTE / self.port.baudrate
+            started, troubles = self.clock() + sending, self._troubles
+            deadline = started + self._wait
+            while self.clock() < deadline:
+                reply = self._receive(request)
+                if isinstance(reply, Refused):
+                    raise DeviceRefused(_REFUSALS[reply.reason])
+                if isinstance(reply, kind):
+                    return reply
+                if self._troubles != troubles:
+                    deadline = min(deadline, max(started, self.clock()) + READ_SECONDS)
+            silences -= self._troubles == troubles
+            if not silences:
+                raise LinkError(
+                    "The device does not answer. Check the port, that it holds edgegen firmware, "
+                    f"and that its baud rate is {self.port.baudrate}."
+                )
+        raise LinkError(
+            "Too much of what the device sends is damaged. Check the cable, and that its baud rate "
+            f"is {self.port.baudrate}."
+        )
+
+    def _use_port(self, action: Callable[..., Any], *arguments: object) -> Any:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            raise Disconnected(f"The port has gone ({error}). Check the cable.") from error
+
+    def _read(self) -> bytes:
+        data = bytearray(self.port.read(1))
+        while data and len(data) < 4096 and (waiting := self.port.in_waiting):
+            data += self.port.read(waiting)
+        return bytes(data)
+
+    def _receive(self, request: Request | None) -> Message | None:
+        """Read once. Returns the answer to the latest request, if that came."""
+        answer = None
+        for packet in self._deframer.feed(self._use_port(self._read)):
+            message = self._parse(packet) if packet else None
+            if packet is None:
+                self.losses.damaged += 1
+                self._troubles += 1
+            elif isinstance(message, Refused) and message.reason == Refusal.DAMAGED:
+                self._troubles += 1
+            elif isinstance(message, Greeting) and not packet.tag:
+                if request == Request.FEED:
+                    raise self._lost_state(message)
+                self._live_tag = None
+                self._events.append(message)
+            elif request and message and packet.tag == self._tag:
+                answer = message
+                if isinstance(message, Status) and self.live:
+                    self._count_gaps(message)
+                if isinstance(message, Done) and request == Request.START:
+                    # The run's first packets may be in this very read.
+                    self._live_tag, self._next_result, self._next_frame = packet.tag, 0, 0
+            elif packet.tag == self._live_tag and isinstance(message, Event):
+                self._count_gaps(message)
+                self._events.append(message)
+        return answer
+
+    def _parse(self, packet: Packet) -> Message | None:
+        if packet.type < Kind.GREETING:
+            return None  # our own request, on a line that echoes
+        expected = self._next_sequence
+        if expected is not None and (packet.type, packet.tag) != (Kind.GREETING, 0):
+            gap = (packet.sequence - expected) % 2**16
+            restarted = packet.sequence < expected and gap > _LONGEST_GAP
+            self.losses.packets += packet.sequence if restarted else gap
+        self._next_sequence = packet.sequence + 1
+        if self._outputs is None and packet.type in (Kind.FED, Kind.RESULTS):
+            return None  # from before the greeting, which says how to read them
+        try:
+            message = parse_message(packet, self._outputs or 0)
+        except MalformedPacket:
+            self.losses.damaged += 1
+            return None
+        if isinstance(message, Greeting):
+            self.greeting, self._outputs = message, message.outputs
+            self._wait = message.busy_seconds
+        return message
+
+    def _count_gaps(self, message: Event) -> None:
+        results, frames, more_results, more_frames = self._next_result, self._next_frame, 0, 0
+        if isinstance(message, LiveResults):
+            results, more_results = message.first, len(message.results)
+        elif isinstance(message, LiveSamples):
+            frames, more_frames = message.first, len(message.frames)
+        elif isinstance(message, Status):
+            results = message.results
+            frames = frames if self._stream == Stream.RESULTS else message.frames
+        self.losses.results += max(0, _signed(results - self._next_result))
+        self.losses.frames += max(0, _signed(frames - self._next_frame))
+        self._next_result, self._next_frame = results + more_results, frames + more_frames
+
+
+def _signed(difference: int) -> int:
+    return (difference + _WORD // 2) % _WORD - _WORD // 2
+
+
+def connect(url: str, baud: int) -> Device:
+    return Device(open_port(url, baud))
+
+
+def stream_frames(device: Device, chunks: Iterable[tuple[NDArray[Any], bool]]) -> Iterator[Results]:
+    """The results of each chunk of (integer frames, whether they start a new trial)."""
+    for index, (frames, new_trial) in enumerate(chunks):
+        if new_trial or index == 0:
+            device.reset()
+        yield device.feed(frames)
