@@ -11,7 +11,7 @@ MAX_TRIALS = 1_000_000
 MAX_FILES = 20_000
 MAX_LINE_CHARACTERS = 2**20
 # Real signal packs to about half. Beyond this size, what packs a hundredfold is a zip bomb.
-MAX_DENSELY_PACKED_BYTES = 5 * 2**28
+MAX_DENSELY_PACKED_BYTES = 7 * 2**28
 MAX_PACKING_RATIO = 100
 # Values in one piece of a streamed file.
 BLOCK_VALUES = 2**20

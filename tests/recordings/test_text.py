@@ -63,6 +63,7 @@ SAME = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "pandas index": table([[n, *row] for n, row in enumerate(ROWS)], ["", *HEADER]),
     "remarks": table([[*row, '"ok,\nfine"'] for row in ROWS], [*HEADER, "Remarks"]),
+    "serial monitor": re.sub("(?m)^(?=.)", "12:00:01.250 -> ", CLEAN),
     "capitals": table(ROWS, [name.upper() + " " for name in HEADER]),
     "label first": table([[r[-1], *r[:-1]] for r in ROWS], ["Gesture", *HEADER[:-1]]),
 }
@@ -100,9 +101,10 @@ def test_a_code_page_is_announced_and_can_be_named(tmp_path):
         ("a;b\n1,234;5\n7;2,500\n", "'1,234'.*--decimal"),
         ("1,05\n-2,5\n3,25\n", "one number.*--decimal"),
         ("1," * 2000 + "1\n", "2,001 columns"),
+        (table(SIGNAL.T), "one channel to a row"),
         ("1" * 3_000_000, "line is over the limit"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_table_gets_one_line_that_names_the_cause(content, message, tmp_path):
     with pytest.raises(EdgegenError, match=message) as caught:
@@ -162,6 +164,11 @@ def test_the_numbered_header_of_pandas_is_no_sample(tmp_path):
 def test_a_signal_with_a_name_like_a_label_stays_a_channel(tmp_path):
     path = write(tmp_path / "a.csv", table(SIGNAL, ["Biceps activity", "y", "T"]))
     np.testing.assert_array_equal(read(path).signal, SIGNAL)
+
+
+def test_a_slowly_rising_signal_is_no_time_column(tmp_path):
+    signal = np.c_[np.sin(np.arange(120) / 80), SIGNAL]
+    np.testing.assert_array_equal(read(write(tmp_path / "a.csv", table(signal))).signal, signal)
 
 
 def test_channels_by_name_or_index(tmp_path):

@@ -12,6 +12,8 @@ from edgegen.recordings.limits import MAX_LINE_CHARACTERS
 from edgegen.recordings.options import option
 
 WHITESPACE = " "
+# What the Arduino serial monitor puts before each line is the PC's time, not the sample's.
+_SERIAL_MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ", re.M)
 _WORD = re.compile(r"[^ \t]+")
 _BATCH_CHARACTERS = 2**20
 _MOST_LINES_IN_A_CELL = 20
@@ -37,6 +39,8 @@ def batches(path: Path, encoding: str | None) -> Iterator[str]:
                     text += rest
                     if text.count('"') % 2 == 0:
                         break
+                if " -> " in text:
+                    text = _SERIAL_MONITOR_STAMP.sub("", text)
                 yield text.removesuffix("\n")
                 text = stream.read(_BATCH_CHARACTERS)
     except UnicodeError as error:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edgegen.errors import EdgegenError
 from edgegen.recordings import limits
 from edgegen.recordings.auxiliary import held_indices
 from edgegen.recordings.checks import warn
@@ -38,6 +39,15 @@ def _given_roles(table: Table, options: ReadOptions) -> dict[str, int | None]:
             names = titles if wanted in titles else [split_unit(title)[0] for title in titles]
             given[role] = None if wanted.lower() == "none" else find_name(wanted, names, "column")
     return given
+
+
+def _check_orientation(table: Table, options: ReadOptions) -> None:
+    wide = not table.names and len(table.sample) <= 32 < table.width - 8
+    if options.layout == "channels-first" or (wide and options.layout == "auto"):
+        raise EdgegenError(
+            f"It has {table.width} columns and seems to hold one channel to a row. Transpose it, "
+            f"or give {option('layout', 'samples-first')} if each row is a sample."
+        )
 
 
 def _find_layout(table: Table, options: ReadOptions) -> Layout:
@@ -71,7 +81,7 @@ def _find_rate(
                 f"Give {option('time_unit')} or --rate."
             )
         return None
-    if options.rate and not clock.even and abs(measured / options.rate - 1) < 0.1:
+    if options.rate and not clock.even and abs(measured / options.rate - 1) < 0.03:
         return options.rate
     for nominal in layout.nominal_rates:
         if abs(measured / nominal - 1) < 0.1:
@@ -79,7 +89,7 @@ def _find_rate(
     if not clock.even and options.rate is None:
         warn(
             f"{table.path}: the times are uneven, and show about {measured:g} Hz, which is used. "
-            f"If the device's rate is another, give {option('rate')}."
+            f"If the device's rate is another, samples may be lost; give {option('rate')}."
         )
     return measured
 
@@ -208,6 +218,7 @@ def _without_empty_end(blocks: Iterator[Block]) -> Iterator[Block]:
 
 def open_file(path: Path, options: ReadOptions) -> Source:
     table = find_table(path, options)
+    _check_orientation(table, options)
     layout = _find_layout(table, options)
     reader = _Reader(table, layout, options)
     signals = [c for c in reader.available if c.position not in layout.roles.values()]

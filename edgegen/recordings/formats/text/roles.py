@@ -91,6 +91,9 @@ def _looks_like_time(values: NDArray[np.float64]) -> bool:
     typical = np.median(steps)
     even = typical > 0 and np.mean(np.abs(steps - typical) <= 1e-3 * typical) >= 0.85
     steady = len(steps) >= 50 and np.mean(steps < 0) <= 0.002 and np.mean(steps > 0) >= 0.2
+    if steady:  # A slow signal may rise for a long time too, but not at one pace.
+        paces = np.array([part.mean() for part in np.array_split(steps, 8)])
+        steady = np.sum(np.abs(paces - np.median(paces)) <= 0.1 * np.median(paces)) >= 6
     return bool(even or steady or (epoch_unit(values[0]) and np.ptp(values) < values[0] / 100))
 
 
@@ -170,6 +173,8 @@ class _Guess:
             elif few and "label" not in self.roles and "label" not in self.given:
                 remedy = f"If it is not, give {option('label_column', 'none')}."
                 self.take("label", position, f"holds text and is taken as the labels. {remedy}")
+            elif not self.name(position):
+                self.take("other", position, "holds text, not numbers, so it is left out.")
 
     def by_values(self) -> None:
         numeric = self.of_kind("number")
