@@ -1,5 +1,6 @@
 """The `edgegen` command. Modules here parse, call and print, and import the rest lazily."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -44,6 +45,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Labels may not fit the terminal's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: output.note(f"warning: {message}")
     try:
         build_app()(prog_name="edgegen")

@@ -50,9 +50,8 @@ def _print_model(facts: dict[str, Any]) -> None:
         if key != "stages" and value not in (None, [], ()):
             output.say(f"{key.replace('_', ' ')}: {_brief(value)}")
     output.say()
-    details = ({k: v for k, v in stage.items() if k != "name"} for stage in facts["stages"])
-    rows = zip((stage["name"] for stage in facts["stages"]), map(_brief, details), strict=True)
-    output.print_table(["stage", "details"], rows, left=2)
+    rows = ([s["name"], s["summary"], f"{s['table_bytes']:,}"] for s in facts["stages"])
+    output.print_table(["stage", "does", "table bytes"], rows, left=2)
 
 
 @with_reading_options

@@ -1,6 +1,7 @@
 """Exports as the devices' software saves them."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -119,11 +120,12 @@ def test_openbci_and_opensignals_headers(tmp_path):
 
 
 def test_inspect(tmp_path):
-    path = write(tmp_path / "a.csv", "a,b,label\n1,-2,\x1b[31mx\n3,4,y\n")
+    path = write(tmp_path / "a.csv", "a,b,label\n1,-2,\x1b[31mx\n3,4,é\n")
     done = edgegen_cli("inspect", path, "--json")
     facts = json.loads(done.stdout)
     assert [facts[key] for key in ("rate", "channels", "samples", "first")] == [None, 2, 2, [1, -2]]
     assert "--rate" in facts["notes"][0] and "--rate" in done.stderr
-    shown = edgegen_cli("inspect", path, "--rate", 200, "--channels", "b").stdout
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    shown = edgegen_cli("inspect", path, "--rate", 200, "--channels", "b", env=ascii_only).stdout
     assert "1 channel, 2 samples, 200 Hz" in shown and "\x1b" not in shown
     assert "--missing" in edgegen_cli("inspect", path, "--missing", "zero", status=2).stderr
