@@ -11,10 +11,9 @@
 #include "eg_math.h"
 
 typedef struct {
-    int32_t b0, b1, b2, a1, a2; /* the a's are negated */
-    int32_t b_shift;            /* further fractional bits of the b's */
-    int32_t shape1, shape2;     /* a1 and a2 rounded to whole numbers */
-    int32_t dc_gain;            /* Q24 */
+    int32_t k[7];    /* b0, b1, b2, -a1, -a2; then -a1 and -a2 rounded to whole numbers */
+    int32_t b_shift; /* further fractional bits of the b's */
+    int32_t dc_gain; /* Q24 */
 } eg_biquad;
 
 typedef struct {
@@ -67,18 +66,10 @@ EG_INLINE void eg_cascade_step(const eg_cascade *filter, int32_t *memory, const 
         memory += 3;
         EG_UNROLL(6)
         for (uint32_t s = 0; s < filter->count; s++, memory += 4) {
-            const eg_biquad *k = &filter->sections[s];
-            const int32_t y1 = memory[0], y2 = memory[1], error1 = memory[2], error2 = memory[3];
-            int64_t sum = eg_smlal(k->b2, x2, eg_smlal(k->b1, x1, (int64_t)k->b0 * x));
-            sum = (sum >> k->b_shift) + (k->shape1 * error1 + k->shape2 * error2);
-            sum = eg_smlal(k->a2, y2, eg_smlal(k->a1, y1, sum));
-            x = (int32_t)((sum + (1 << 29)) >> 30);
-            memory[0] = x;
-            memory[1] = y1;
-            memory[2] = (int32_t)((uint32_t)sum << 2) >> 2;
-            memory[3] = error1;
-            x1 = y1;
-            x2 = y2;
+            const eg_biquad *section = &filter->sections[s];
+            const int64_t sum = eg_biquad_sum(section->k, section->b_shift, x, &x1, &x2, memory);
+            memory[0] = x = (int32_t)(sum >> 30);
+            memory[2] = (int32_t)sum & (EG_ONE_Q30 - 1);
         }
         out[c] = x;
     }

@@ -117,6 +117,17 @@ EG_INLINE int32_t eg_clz(uint32_t value)
 #endif
 }
 
+/* The count clamped to 0 ... 31. */
+EG_INLINE int32_t eg_shift_count(int32_t count)
+{
+#if EG_SIMD
+    __asm__("usat %0, #5, %1" : "=r"(count) : "r"(count));
+    return count;
+#else
+    return count < 0 ? 0 : count > 31 ? 31 : count;
+#endif
+}
+
 /* sum + low * low + high * high, modulo 2^32. */
 EG_INLINE int32_t eg_smlad(eg_pair a, eg_pair b, int32_t sum)
 {
@@ -213,6 +224,53 @@ EG_INLINE void eg_dot4_step(int32_t sums[4], const int16_t **x, const int16_t **
 #endif
 }
 
+/* One biquad's sum: k[0..2] . (x, x1, x2) / 2^b_shift + k[3..6] . memory[0..3], where memory is
+ * y1, y2, error1, error2. Moves y1 and error1 on by one place, and leaves y1 and y2 in x1, x2. */
+EG_INLINE int64_t eg_biquad_sum(const int32_t *k, int32_t b_shift, int32_t x, int32_t *x1,
+                                int32_t *x2, int32_t *memory)
+{
+    int64_t sum;
+#if EG_SIMD
+    int32_t a, b, c, d;
+    __asm__("ldr %[a], [%[k]]\n\t"
+            "ldr %[b], [%[k], #4]\n\t"
+            "ldr %[c], [%[k], #8]\n\t"
+            "smull %Q[sum], %R[sum], %[a], %[x]\n\t"
+            "smlal %Q[sum], %R[sum], %[b], %[x1]\n\t"
+            "smlal %Q[sum], %R[sum], %[c], %[x2]"
+            : [sum] "=&r"(sum), [a] "=&r"(a), [b] "=&r"(b), [c] "=&r"(c)
+            : [k] "r"(k), [x] "r"(x), [x1] "r"(*x1), [x2] "r"(*x2));
+    sum >>= b_shift;
+    __asm__ volatile("ldr %[a], [%[k], #20]\n\t"
+                     "ldr %[b], [%[k], #24]\n\t"
+                     "ldr %[c], [%[m], #8]\n\t"
+                     "ldr %[d], [%[m], #12]\n\t"
+                     "ldr %[y1], [%[m]]\n\t"
+                     "ldr %[y2], [%[m], #4]\n\t"
+                     "smlal %Q[sum], %R[sum], %[a], %[c]\n\t"
+                     "smlal %Q[sum], %R[sum], %[b], %[d]\n\t"
+                     "ldr %[a], [%[k], #12]\n\t"
+                     "ldr %[b], [%[k], #16]\n\t"
+                     "str %[c], [%[m], #12]\n\t"
+                     "str %[y1], [%[m], #4]\n\t"
+                     "smlal %Q[sum], %R[sum], %[a], %[y1]\n\t"
+                     "smlal %Q[sum], %R[sum], %[b], %[y2]"
+                     : [sum] "+r"(sum), [a] "=&r"(a), [b] "=&r"(b), [c] "=&r"(c), [d] "=&r"(d),
+                       [y1] "=&r"(*x1), [y2] "=&r"(*x2)
+                     : [k] "r"(k), [m] "r"(memory)
+                     : "memory");
+#else
+    sum = ((int64_t)k[0] * x + (int64_t)k[1] * *x1 + (int64_t)k[2] * *x2) >> b_shift;
+    sum += (int64_t)k[3] * memory[0] + (int64_t)k[4] * memory[1];
+    sum += (int64_t)k[5] * memory[2] + (int64_t)k[6] * memory[3];
+    *x1 = memory[0];
+    *x2 = memory[1];
+    memory[1] = memory[0];
+    memory[3] = memory[2];
+#endif
+    return sum;
+}
+
 /* What eg_td_pair adds up. `before` and `slope` carry the last pair and its differences. */
 typedef struct {
     int32_t total;    /* sum of x[i] */
@@ -223,12 +281,13 @@ typedef struct {
     eg_pair before, slope;
 } eg_td_lanes;
 
-/* Two more samples into the time-domain sums; exact for every int16_t. */
-EG_INLINE void eg_td_pair(eg_td_lanes *s, eg_pair x)
+/* The next two samples into the time-domain sums; exact for every int16_t. */
+EG_INLINE void eg_td_pair(eg_td_lanes *s, const int16_t **samples)
 {
 #if EG_SIMD
-    eg_pair t;
-    __asm__("smultb %[t], %[before], %[x]\n\t"
+    eg_pair x, t;
+    __asm__("ldr %[x], [%[samples]], #4\n\t"
+            "smultb %[t], %[before], %[x]\n\t"
             "add %[crossings], %[crossings], %[t], lsr #31\n\t"
             "smultb %[t], %[x], %[x]\n\t"
             "add %[crossings], %[crossings], %[t], lsr #31\n\t"
@@ -246,13 +305,15 @@ EG_INLINE void eg_td_pair(eg_td_lanes *s, eg_pair x)
             "add %[turns], %[turns], %[t], lsr #31\n\t"
             "smultb %[t], %[before], %[before]\n\t"
             "add %[turns], %[turns], %[t], lsr #31"
-            : [total] "+r"(s->total), [positive] "+r"(s->positive), [upper] "+r"(s->upper),
-              [crossings] "+r"(s->crossings), [turns] "+r"(s->turns), [squares] "+r"(s->squares),
-              [before] "+&r"(s->before), [t] "=&r"(t)
-            : [x] "r"(x), [slope] "r"(s->slope), [ones] "r"(0x10001u)
-            : "cc");
+            : [total] "+&r"(s->total), [positive] "+&r"(s->positive), [upper] "+&r"(s->upper),
+              [crossings] "+&r"(s->crossings), [turns] "+&r"(s->turns), [squares] "+&r"(s->squares),
+              [before] "+&r"(s->before), [t] "=&r"(t), [x] "=&r"(x), [samples] "+&r"(*samples)
+            : [slope] "r"(s->slope), [ones] "r"(0x10001u)
+            : "cc", "memory");
     s->slope = s->before;
 #else
+    const eg_pair x = eg_load_pair(*samples);
+    *samples += 2;
     int32_t last = eg_high(s->before), slope = eg_high(s->slope);
     for (int half = 0; half < 2; half++) {
         const int32_t now = half ? eg_high(x) : eg_low(x);

@@ -144,7 +144,8 @@ EG_INLINE int32_t eg_exp2_fraction(int32_t fraction)
 EG_INLINE int32_t eg_exp2_negative(uint32_t exponent, int32_t fraction_bits)
 {
     const uint32_t fraction = exponent << (32 - fraction_bits) >> 1;
-    return eg_exp2_fraction((int32_t)fraction) >> eg_min((int32_t)(exponent >> fraction_bits), 31);
+    return eg_exp2_fraction((int32_t)fraction) >>
+           eg_shift_count((int32_t)(exponent >> fraction_bits));
 }
 
 /* log2 of a value that is not 0, in Q24, within 2e-7. */
@@ -163,7 +164,7 @@ EG_INLINE int32_t eg_log2(uint64_t value)
     return (63 - zeros) * (1 << 24) + (eg_smmla(fraction, sum, 16) >> 5);
 }
 
-/* part / whole in Q30, within 2^-28, for part <= whole and whole > 0. */
+/* part / whole in Q30, within 2^-27, for part <= whole and whole > 0. */
 EG_INLINE int32_t eg_ratio(uint32_t part, uint32_t whole)
 {
     const int32_t zeros = eg_clz(whole);

@@ -79,7 +79,7 @@ EG_INLINE void eg_svm_packed_kernels(const eg_svm_packed *svm, uint32_t norm, in
 EG_INLINE void eg_svm_packed_run(const eg_svm_packed *svm, const int32_t *in, int32_t *out,
                                  int16_t *x, int32_t *kernels, int32_t *sums)
 {
-    const uint32_t rivals = svm->classes - 1;
+    const uint32_t rivals = svm->classes - 1, pairs = svm->classes / 2;
     eg_copy(out, svm->intercepts, svm->classes * rivals / 2);
     const uint64_t norm = eg_svm_packed_input(svm, in, x);
     if (norm >= (uint64_t)EG_SVM_LIMIT * EG_SVM_LIMIT) {
@@ -94,7 +94,7 @@ EG_INLINE void eg_svm_packed_run(const eg_svm_packed *svm, const int32_t *in, in
         /* Each product is rounded down, by half a unit on average. */
         int32_t rounding = (int32_t)(svm->counts[own] / 2);
         EG_UNROLL(12)
-        for (uint32_t r = 0; r < rivals; r++) {
+        for (uint32_t r = 0; r < 2 * pairs; r++) {
             EG_OPAQUE(rounding);
             sums[r] = rounding;
         }
@@ -102,13 +102,12 @@ EG_INLINE void eg_svm_packed_run(const eg_svm_packed *svm, const int32_t *in, in
         for (const int32_t *const end = kernels + svm->counts[own]; kernels != end;) {
             const int32_t kernel = *kernels++;
             EG_UNROLL(6)
-            for (uint32_t r = 0; r < rivals; r += 2, coefficients += 2) {
-                const eg_pair two = eg_load_pair(coefficients);
-                sums[r] = eg_smlawb(kernel, two, sums[r]);
-                if (r + 1 < rivals) {
-                    sums[r + 1] = eg_smlawt(kernel, two, sums[r + 1]);
-                }
+            for (uint32_t p = 0; p < pairs; p++) {
+                const eg_pair two = eg_load_pair(coefficients + 2 * p);
+                sums[2 * p] = eg_smlawb(kernel, two, sums[2 * p]);
+                sums[2 * p + 1] = eg_smlawt(kernel, two, sums[2 * p + 1]);
             }
+            coefficients += 2 * pairs;
         }
         EG_UNROLL(12)
         for (uint32_t r = 0; r < rivals; r++) {

@@ -91,9 +91,16 @@ EG_INLINE void eg_td_inside(const eg_td *td, eg_window window, uint32_t channel,
     lanes.squares = lanes.total = lanes.positive = lanes.upper = 0;
     lanes.crossings = lanes.turns = lanes.slope = 0;
     lanes.before = eg_pack(0, first);
+    EG_NO_UNROLL
+    for (uint32_t runs = count / 32; runs; runs--) {
+        EG_UNROLL(16)
+        for (int i = 0; i < 32; i += 2) {
+            eg_td_pair(&lanes, &x);
+        }
+    }
     EG_UNROLL(16)
-    for (uint32_t pairs = count / 2; pairs; pairs--, x += 2) {
-        eg_td_pair(&lanes, eg_load_pair(x));
+    for (uint32_t i = 0; i < count % 32 / 2; i++) {
+        eg_td_pair(&lanes, &x);
     }
     /* |a| = 2 max(a, 0) - a and |a - b| = 2 max(a, b) - a - b. */
     const int32_t last = eg_high(lanes.before);

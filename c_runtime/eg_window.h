@@ -35,6 +35,17 @@ EG_INLINE int32_t eg_window_sample(int32_t value, int32_t shift, int32_t bits, u
     return eg_saturate((value + ((int32_t)1 << shift >> 1)) >> shift, bits, flags);
 }
 
+/* Whether all these samples are within 24 bits. */
+EG_INLINE bool eg_fits24(const int32_t *samples, uint32_t count)
+{
+    uint32_t bits = 0;
+    EG_UNROLL(8)
+    for (uint32_t i = 0; i < count; i++) {
+        bits |= (uint32_t)samples[i] + (1u << 23);
+    }
+    return !(bits >> 24);
+}
+
 /* Moves everything `distance` samples towards the start, so each row loses its oldest samples. */
 EG_INLINE void eg_slide16(int16_t *samples, uint32_t count, uint32_t distance)
 {

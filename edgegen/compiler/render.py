@@ -149,7 +149,7 @@ def render(program: Program) -> Code:
         "fed": fed,
         # Unless some stage needs the whole window, only the newest block is kept.
         "row": program.block if len(fed) == len(windowed) else chain.window,
-        "direct": program.window.bits == 16 and all("run" in s.entries for s in windowed),
+        "direct": all("run" in s.entries for s in windowed),
         "place": place,
         "arena_words": arena_words,
         "window_tap": WINDOW_TAP,

@@ -40,7 +40,7 @@ def wrap(items: list[str]) -> str:
 def c_table(table: Table, symbol: str) -> str:
     values = table.values if table.struct else table.values.ravel()
     ctype = table.struct or f"{values.dtype.name}_t"
-    if values.dtype.kind not in "iu" or not values.size:
+    if values.dtype.kind not in ("iuO" if table.struct else "iu") or not values.size:
         raise TypeError(f"table {symbol} must hold integers, and at least one")
     shape = f" ({' x '.join(map(str, table.values.shape))})" * (values.ndim < table.values.ndim)
     aligned = " EG_ALIGNED" * (not table.struct and values.itemsize < 4)

@@ -15,7 +15,7 @@ from edgegen.recipes.base import stretches
 from edgegen.recipes.config import DEFAULT_BOARD
 from edgegen.recipes.config_file import FILE_NAME
 from edgegen.recipes.project import Project
-from edgegen.recordings import ReadOptions, Recording, iter_chunks
+from edgegen.recordings import ReadOptions, Recording, RecordingStream, iter_chunks
 from edgegen.recordings.paths import Paths
 
 
@@ -59,6 +59,14 @@ class Target:
         except EdgegenError:
             wanted = {"rate": trained.rate, "channels": channels}
         return options.updated(wanted | given)
+
+    def open_recording(self, path: Path | None, given: dict[str, Any]) -> RecordingStream:
+        """A recording to run the model on; by default the project's own."""
+        if path is not None:
+            return iter_chunks(path, self.read_options(path, given))
+        if self.project is None:
+            raise EdgegenError(f"{self.path} holds no recording. Name one after it.")
+        return iter_chunks(self.project.files, self.project.read_options.updated(given))
 
     def verify(self, recording: Recording | None = None) -> Verification:
         """On this recording, else on a project's test part, else on the model's test vectors."""

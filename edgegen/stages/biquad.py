@@ -1,7 +1,7 @@
 """A cascade of second-order IIR sections on every channel."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import signal
@@ -111,14 +111,14 @@ class Biquads(StreamStage):
         # Signals use 30 bits; the 31st is a margin for rounding and for coefficient error.
         shift = 30 - bits
         channels = site.input.size
-        comment = "b0, b1, b2, -a1, -a2, shift of b, noise shaping, gain at 0 Hz"
+        comment = "{b0, b1, b2, -a1, -a2, noise shaping}, shift of b, gain at 0 Hz"
         return Lowered(
             output=Format(site.input.scale / 2.0**shift / total, 31),
             template="biquads",
             headers=["eg_biquad.h"],
             summary=f"{len(rows)} second-order sections on {channels} channels",
             context={"shift": shift, "differenced": differenced},
-            tables={"sections": Table(np.array(rows), comment, "eg_biquad", 36)},
+            tables={"sections": Table(np.array(rows, dtype=object), comment, "eg_biquad", 36)},
             state={
                 "started": Buffer("uint32_t"),
                 "memory": Buffer("int32_t", (channels, 4 * len(rows) + 3)),
@@ -127,7 +127,7 @@ class Biquads(StreamStage):
         )
 
 
-def _sections(sos: Floats) -> tuple[list[list[int]], float]:
+def _sections(sos: Floats) -> tuple[list[list[Any]], float]:
     """Integer sections whose outputs never exceed the input's bound, and their joint gain."""
     decay = np.log(1e-9) / np.log(max(_largest_pole(sos), 0.5))
     response = signal.unit_impulse(int(2 * decay) + 64)
@@ -142,7 +142,7 @@ def _sections(sos: Floats) -> tuple[list[list[int]], float]:
     return rows, total
 
 
-def _quantize_section(b: Floats, a: Floats) -> list[int]:
+def _quantize_section(b: Floats, a: Floats) -> list[Any]:
     a1, a2 = (round(-value * _ONE) for value in a)
     # A narrow low-pass has tiny b's, which keep their precision through a shift of their own.
     shift = int(np.clip(np.floor(-np.log2(np.abs(b).max())), 0, 30))
@@ -154,4 +154,4 @@ def _quantize_section(b: Floats, a: Floats) -> list[int]:
     if abs(b1 / (_ONE * 2**shift) - b[1]) > 1e-3 * np.abs(b).max() or abs(b1) >= 2 * _ONE:
         b1 = round(b[1] * _ONE * 2**shift)
     settled = int(np.clip(round(dc_gain * 2**24), -(2**31), 2**31 - 1))
-    return [b0, b1, b2, a1, a2, shift, round(-a[0]), round(-a[1]), settled]
+    return [[b0, b1, b2, a1, a2, round(-a[0]), round(-a[1])], shift, settled]

@@ -1,0 +1,23 @@
+"""Measure a model with both compilers, and a float baseline with its best flags."""
+
+from collections.abc import Callable, Mapping
+
+from edgegen.emulator import Core
+from edgegen.emulator.profile import Profile, profile_model
+from edgegen.firmware.bare import HARD_FLOAT, compile_bare
+from edgegen.model import Model
+
+FLAG_SETS = (("-O2",), ("-O3",), ("-O3", "-funroll-loops"), ("-O3", "-ffast-math"))
+_HOSTED = (*HARD_FLOAT, "-std=gnu11", "-fbuiltin", "-fno-math-errno", "-lm", "-lc")
+
+
+def profiles(model: Model, board: str = "nrf52", one_shot: bool = False) -> tuple[Profile, Profile]:
+    """With GCC, and with the bundled compiler."""
+    gcc, zig = (profile_model(model, board, name, one_shot=one_shot) for name in ("gcc", "zig"))
+    return gcc, zig
+
+
+def best_float_baseline(sources: Mapping[str, str], run: Callable[[Core], float]) -> float:
+    """`run` fills in the input, checks the output and returns the cycles."""
+    builds = (compile_bare(sources, toolchain="gcc", flags=(*_HOSTED, *f)) for f in FLAG_SETS)
+    return min(run(Core(elf)) for elf in builds)
