@@ -1,0 +1,101 @@
+"""Descriptors made from the energy of a window and of its differences: TD-PSD and ITD."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgegen.errors import EdgegenError
+from edgegen.stages.formats import Floats, gains
+from edgegen.stages.lowering import Lowered, Site, Table
+from edgegen.stages.real_features import (
+    LONGEST_WINDOW,
+    Measure,
+    RealFeatures,
+    check_length,
+    check_names,
+    ratio,
+)
+
+TD_PSD = ("m0", "m2", "m4", "sparseness", "irregularity", "wl_ratio")
+ITD = ("isd", "cor", "mdiff", "mlk")
+FEATURES = (*TD_PSD, *ITD)
+EPSILON = 2.0**-52
+# Two logarithms whose squares sum to less than this are both 0 but for rounding.
+_VANISHED = 2.0**-32
+
+
+def _moment_logs(x: Floats) -> Floats:
+    """TD-PSD's six logarithms, which are not finite where a window is silent or flat."""
+    first, second, steps = np.diff(x), np.diff(x, 2), x.shape[-1] - 1
+    m0, m2, m4 = (
+        10 * (np.sum(v**2, axis=-1) / n) ** 0.05
+        for v, n in ((x, 1), (first, steps), (second, steps))
+    )
+    sparseness = m0 / np.sqrt(np.abs((m0 - m2) * (m0 - m4)))
+    lengths = np.abs(first).sum(axis=-1) / np.abs(second).sum(axis=-1)
+    six = [m0, m0 - m2, m0 - m4, sparseness, m2 / np.sqrt(m0 * m4), lengths]
+    return np.log(np.abs(np.stack(six, axis=-1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Descriptors(RealFeatures):
+    """TD-PSD compares a window with log(x^2 + psd_epsilon), as Khushaba's own code does."""
+
+    kind = "descriptors"
+    features: tuple[str, ...]
+    psd_epsilon: float = EPSILON
+
+    def __post_init__(self) -> None:
+        check_names(self.features, FEATURES)
+        if not 0 < self.psd_epsilon < np.inf:
+            raise EdgegenError(f"psd_epsilon is {self.psd_epsilon}. Give a number above 0.")
+
+    def _td_psd(self, x: Floats) -> dict[str, Floats]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            a, b = _moment_logs(x), _moment_logs(np.log(x**2 + self.psd_epsilon))
+            size = a**2 + b**2
+            six = np.where(np.isfinite(size) & (size > _VANISHED), -2 * a * b / size, 0.0)
+        return dict(zip(TD_PSD, np.moveaxis(six, -1, 0), strict=True))
+
+    def values(self, x: Floats) -> Floats:
+        length = x.shape[-1]
+        check_length("TD-PSD and ITD", length, 3)
+        energy, first, second = (np.sum(np.diff(x, n) ** 2, axis=-1) for n in range(3))
+        found = {
+            "isd": energy,
+            "cor": ratio(first, second * energy),
+            "mdiff": first / length,
+            "mlk": np.log(np.abs(x).sum(axis=-1) + EPSILON) / length,
+            **(self._td_psd(x) if set(self.features) & set(TD_PSD) else {}),
+        }
+        return np.stack([found[name] for name in self.features], axis=-1)
+
+    def lower(self, site: Site) -> Lowered:
+        length, lsb = site.window, site.input.scale
+        check_length("TD-PSD and ITD", length, 3, LONGEST_WINDOW // 2 + 1)
+        epsilon = self.psd_epsilon / lsb**2 * bool(set(self.features) & set(TD_PSD))
+        logs = np.log2([lsb**2, np.full_like(lsb, self.psd_epsilon)])
+        if epsilon.max() > 2**44 or np.abs(logs[0]).max() > 80 or np.abs(logs[1]).max() > 127:
+            raise EdgegenError(
+                f"psd_epsilon = {self.psd_epsilon:g} and samples in steps of {lsb.min():g} are too "
+                "far from 1, or from each other. Rescale the signal, or leave psd_epsilon out."
+            )
+        columns = [np.rint(epsilon * 2**16), *np.rint(logs * 2**24), *gains(lsb).T]
+        comment = "epsilon in counts^2, Q16; log2 of a count^2 and of epsilon, Q24; a count"
+        full = 4.0 ** (site.input.bits - 1)
+        measures = dict.fromkeys(TD_PSD, Measure.within(1)) | {
+            "isd": Measure(2, full * length),
+            "cor": Measure(-2),
+            "mdiff": Measure(2, 4 * full),
+            "mlk": Measure.within(128, np.log(2) / length),
+        }
+        units = np.stack(columns, axis=1).astype(np.int64)
+        return self.lowered(
+            site,
+            measures,
+            self.features,
+            summary=", ".join(self.features),
+            advice="use fewer channels, a shorter window or a longer hop",
+            context={"log_bits": (62 - length.bit_length()) // 2 - 9},
+            tables={"units": Table(units, comment, "eg_descriptor_units", 24)},
+        )
