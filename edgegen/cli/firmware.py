@@ -75,7 +75,7 @@ def build(
     from edgegen.firmware.build import build_firmware
     from edgegen.recipes.target import open_target
 
-    opened = open_target(target)
+    opened = open_target(target, board)
     chosen = load_board(board or opened.board)
     folder = out or opened.build_folder / chosen.name
     built = build_firmware(opened.model, chosen, folder, opened.acquisition, toolchain)
@@ -103,7 +103,7 @@ def profile(
     from edgegen.firmware.boards import load_board
     from edgegen.recipes.target import open_target
 
-    opened = open_target(target)
+    opened = open_target(target, board)
     chosen = load_board(board or opened.board)
     cost = profile_model(opened.model, chosen, toolchain, one_shot=one_shot)
     if json:

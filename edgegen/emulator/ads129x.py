@@ -84,7 +84,7 @@ class AdsBank:
 
     def __init__(self, machine: Machine, tape: Tape, plan: Plan) -> None:
         self._machine, self._tape = machine, tape
-        self._wires: dict[str, Any] = plan.adc.macros
+        self._wires: Any = plan.adc.macros
         self.chips = [
             Ads(machine, plan.settings.source) for _ in self._wires.get("ADS_SELECT_PINS", [])
         ]

@@ -14,7 +14,7 @@ from typing import Any
 import unicorn
 from unicorn import arm_const as arm
 
-from edgegen.emulator.meter import NEVER, EmulationError, Meter
+from edgegen.emulator.meter import NEVER, EmulationError, Meter, Registers
 from edgegen.firmware.boards import Board
 from edgegen.firmware.elf import Elf
 
@@ -55,6 +55,11 @@ class Machine:
         self._mapped_pages: set[int] = set()
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
+        self._context = Registers(self._engine, *_STACKED, arm.UC_ARM_REG_XPSR, arm.UC_ARM_REG_SP)
+        self._position = Registers(
+            self._engine, arm.UC_ARM_REG_PC, arm.UC_ARM_REG_SP, arm.UC_ARM_REG_PRIMASK
+        )
+        self._engine.ctl_exits_enabled(True)  # there is no address to stop at
         self._slept = 0
         self._raised = False
         self.reset()
@@ -72,7 +77,7 @@ class Machine:
         self._agenda.clear()
         self._readers.clear()
         self._writers.clear()
-        self.enabled = self.pending = self._levels = 0
+        self.enabled = self.pending = self._levels = self._masked = 0
         self.vector_table = self.fault_status = 0
         self.event_on_pending = self._event = False
         self._active: list[int] = []
@@ -167,30 +172,23 @@ class Machine:
         self._counters.deadline = 0
 
     def _enter(self, number: int) -> None:
-        engine = self._engine
-        if not self.elf.read(self.vector_table, 4):
+        vector = self.elf.read(self.vector_table + 4 * number, 4)
+        if not vector:
             raise self.error("an exception was taken while VTOR points outside the image")
-        *saved, status, stack = engine.reg_read_batch(
-            [*_STACKED, arm.UC_ARM_REG_XPSR, arm.UC_ARM_REG_SP]
-        )
+        *arguments, link, status, stack = self._context.read()
         status |= _STACK_WAS_PADDED if stack & 4 else 0
         stack = (stack & ~7) - _FRAME.size
-        self.write(stack, _FRAME.pack(*saved, self._pc & ~1, status))
-        engine.reg_write(arm.UC_ARM_REG_XPSR, _THUMB_STATE | number)
-        engine.reg_write(arm.UC_ARM_REG_SP, stack)
-        engine.reg_write(arm.UC_ARM_REG_LR, _TO_HANDLER if self._active else _TO_THREAD)
-        self._pc = int.from_bytes(self.read(self.vector_table + 4 * number, 4), "little")
+        self.write(stack, _FRAME.pack(*arguments, link, self._pc & ~1, status))
+        link = _TO_HANDLER if self._active else _TO_THREAD
+        self._context.write(*arguments, link, _THUMB_STATE | number, stack)
+        self._pc = int.from_bytes(vector, "little")
         self._active.append(number)
         self._counters.cycles += _ENTRY_CYCLES
 
-    def _leave(self) -> None:
-        engine = self._engine
-        stack = engine.reg_read(arm.UC_ARM_REG_SP)
+    def _leave(self, stack: int) -> None:
         *saved, pc, status = _FRAME.unpack(self.read(stack, _FRAME.size))
-        for register, value in zip(_STACKED, saved, strict=True):
-            engine.reg_write(register, value)
-        engine.reg_write(arm.UC_ARM_REG_XPSR, status & ~_STACK_WAS_PADDED)
-        engine.reg_write(arm.UC_ARM_REG_SP, stack + _FRAME.size + 4 * (status >> 9 & 1))
+        stack += _FRAME.size + 4 * bool(status & _STACK_WAS_PADDED)
+        self._context.write(*saved, status & ~_STACK_WAS_PADDED, stack)
         self._pc = pc | 1
         self.pending |= self._levels & (1 << self._active.pop()) >> FIRST_INTERRUPT
         self._event = True
@@ -219,9 +217,10 @@ class Machine:
             if error.errno != unicorn.UC_ERR_INSN_INVALID:
                 raise self.error(str(error)) from error
             undefined = True  # which is also how Unicorn reports WFE
-        self._pc = counters.stopped or engine.reg_read(arm.UC_ARM_REG_PC) | 1
+        pc, stack, self._masked = self._position.read()
+        self._pc = counters.stopped or pc | 1
         if self._pc in (_TO_THREAD, _TO_HANDLER) and self._active:
-            self._leave()
+            self._leave(stack)
         elif not counters.stopped:
             previous = self.elf.read(self._pc - 3, 2)
             if not self._raised and previous == (_WFE if undefined else _WFI):
@@ -245,7 +244,7 @@ class Machine:
                     continue
                 self._event &= self._waiting != _WFE
                 self._waiting = None
-            if due and self._engine.reg_read(arm.UC_ARM_REG_PRIMASK):
+            if due and self._masked:
                 horizon = self.now
             elif due:
                 lowest = due & -due

@@ -30,7 +30,7 @@ class _Operation:
                 self.base = instruction.reg_name(operand.mem.base)
                 self.index = operand.mem.index and instruction.reg_name(operand.mem.index)
         listed = instruction.op_str.partition("{")[2].rstrip("}").split(", ")
-        self.words = sum(1 + name.startswith("d") for name in listed if name)
+        self.words: int = sum(1 + name.startswith("d") for name in listed if name)
         self.is_double = self.name in ("vldr", "vstr") and self.registers[0].startswith("d")
         single = self.name.startswith(("ldr", "vldr")) and self.name != "ldrd"
         self.loads = self.registers[0] if single and not self.is_double else None

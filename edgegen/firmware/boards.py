@@ -41,7 +41,7 @@ class Pins(Settings):
     spi: tuple[str, ...] = ()
     select: tuple[str, ...] = ()
     ready: str = ""
-    reserved: dict[str, str] = Field({})
+    reserved: dict[str, str] = Field(default={})
 
 
 class Flashing(Settings):
@@ -64,7 +64,7 @@ class Board(Settings):
     interrupts: int = Field(ge=0, le=240)
     sources: tuple[str, ...] = ("host",)
     emulator: Literal["nrf52", "qemu"] | None = None
-    qemu_machine: str | None = Field(None, pattern=r"^[\w-]+$")
+    qemu_machine: str | None = Field(default=None, pattern=r"^[\w-]+$")
     checked: str = "not checked"
     memory: Memory
     serial: Serial
@@ -82,13 +82,17 @@ class Board(Settings):
         }
 
 
+def _default_name(folder: Path) -> str:
+    return re.sub("[^a-z0-9_]+", "-", folder.name.lower()).strip("-_")[:31]
+
+
 def board_folders() -> dict[str, Path]:
     """Built-in boards, then those in or under the folders that EDGEGEN_BOARDS lists."""
     listed = os.environ.get("EDGEGEN_BOARDS", "").split(os.pathsep)
     found: dict[str, Path] = {}
     for root in (resource("boards"), *(Path(entry).resolve() for entry in listed if entry)):
         for path in (*root.glob(DESCRIPTION), *sorted(root.glob(f"*/{DESCRIPTION}"))):
-            found.setdefault(path.parent.name, path.parent)
+            found.setdefault(_default_name(path.parent), path.parent)
     return found
 
 
@@ -119,8 +123,12 @@ def _describe(folder: Path, derived: tuple[Path, ...] = ()) -> dict[str, Any]:
         inherited = merged.get(key)
         both_tables = isinstance(value, dict) and isinstance(inherited, dict)
         merged[key] = {**merged[key], **value} if both_tables else value
-    name = own.get("name", folder.name)
-    return {**merged, "name": name, "folders": (*merged.get("folders", ()), folder)}
+    name = _default_name(folder)
+    return {
+        **merged,
+        "name": own.get("name", name),
+        "folders": (*merged.get("folders", ()), folder),
+    }
 
 
 def _explain(problem: Any) -> str:

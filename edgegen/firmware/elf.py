@@ -82,7 +82,7 @@ class Elf:
     def read(self, address: int, size: int) -> bytes:
         for section in self.sections:
             if 0 <= address - section.address < len(section.data):
-                return section.data[address - section.address :][:size]
+                return section.data[address - section.address : address - section.address + size]
         return b""
 
     @cached_property

@@ -101,8 +101,8 @@ class Device:
         self._outputs: int | None = None
         self._live_tag: int | None = None
         self._stream = Stream.RESULTS
-        self._next_result = self._next_frame = self._position = 0
-        self._troubles = 0
+        self._next_result = self._next_frame = self._position = self._troubles = 0
+        self._was_reset = False
         self._wait = _HELLO_SECONDS
         try:
             port.timeout = READ_SECONDS
@@ -148,7 +148,7 @@ class Device:
         self._restart(Request.RESET, Done)
 
     def feed(self, frames: NDArray[Any]) -> Results:
-        """NAME_push of integer frames on the device. Call `reset` before the first."""
+        """NAME_push of integer frames on the device. They follow those fed since `reset`."""
         greeting = self.greeting
         if frames.ndim != 2 or frames.shape[1] != greeting.channels:
             raise EdgegenError(
@@ -158,6 +158,8 @@ class Device:
         rest = frames.astype("<i2" if greeting.sample_bits == 16 else "<i4")
         if not np.array_equal(rest, frames):
             raise EdgegenError("The device takes the integers that Model.quantize gives.")
+        if not self._was_reset:
+            self.reset()
         parts = [Results.from_bytes(b"", greeting.outputs)]
         while len(rest):
             fed = self._feed_batch(rest)
@@ -197,7 +199,7 @@ class Device:
 
     def _restart(self, request: Request, kind: type[Reply]) -> Reply:
         reply = self._ask(request, kind)
-        self._live_tag, self._position = None, 0
+        self._live_tag, self._position, self._was_reset = None, 0, True
         return reply
 
     @property

@@ -226,8 +226,8 @@ def _greeting(payload: bytes) -> Greeting:
     fields: list[Any] = list(GREETING.unpack_from(payload))
     _, source, cause, streams, *details, millihz, clock, batch, busy_ms, zero, units = fields
     board, model = payload[GREETING.size :].decode(errors="replace").split("\0")
-    values = [SOURCES[source], RESET_CAUSES[cause], bool(streams), *details, millihz / 1000 or None]
-    values += [clock, batch, busy_ms / 1000, zero, units, board, model]
+    values: list[Any] = [SOURCES[source], RESET_CAUSES[cause], bool(streams), *details]
+    values += [millihz / 1000 or None, clock, batch, busy_ms / 1000, zero, units, board, model]
     greeting = Greeting(*values)
     if not (greeting.channels and greeting.batch_frames and greeting.clock_hz):
         raise ValueError("a size is zero")

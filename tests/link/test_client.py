@@ -1,0 +1,121 @@
+"""The client and the firmware together, when packets go missing or make no sense."""
+
+import numpy as np
+import pytest
+
+from edgegen.emulator.devices import emulated_port
+from edgegen.firmware.build import build_firmware
+from edgegen.firmware.settings import Acquisition
+from edgegen.link.client import Device, DeviceRefused, Disconnected
+from edgegen.link.protocol import (
+    Deframer,
+    Kind,
+    LinkError,
+    Packet,
+    Refusal,
+    Request,
+    Stream,
+    parse_message,
+    wire_bytes,
+)
+from tests.firmware.models import Run, fitted, signal
+
+
+def device_for(**settings):
+    acquisition = Acquisition(source="saadc", zero_count=2048, **settings)
+    return Device(emulated_port(build_firmware(fitted(), "nrf52", None, acquisition)))
+
+
+def lose(device, unwanted):
+    """Drop whole packets on their way to the host. Returns the list of those dropped."""
+    line, deframer, dropped = device.port.chip.line, Deframer(), []
+
+    def give(data, *_):
+        for packet in deframer.feed(data):
+            if unwanted(packet):
+                dropped.append(packet)
+            else:
+                line.to_host += packet.encode()
+
+    line.give = give
+    return dropped
+
+
+@pytest.mark.parametrize("size", [0, 1, 245, 246, 247, 250, 254, 700])
+@pytest.mark.parametrize("fill", [b"\0", b"\x55"])
+def test_a_packet_survives_any_splitting(size, fill):
+    packet = Packet(Kind.FED, 9, 0x101, fill * size)
+    wire, deframer = packet.encode(), Deframer()
+    assert len(wire) <= wire_bytes(size)
+    assert [p for n in range(0, len(wire), 7) for p in deframer.feed(wire[n : n + 7])] == [packet]
+
+
+def test_another_protocol_version_is_named():
+    with pytest.raises(LinkError, match="version 2"):
+        parse_message(Packet(Kind.GREETING, 0, 0, b"\2"), 0)
+
+
+def test_a_batch_whose_reply_is_lost_is_not_run_twice():
+    device, frames = device_for(), fitted().quantize(signal(4)[:900])
+    dropped = lose(device, lambda packet: packet.sequence % 3 == 0)
+    assert device.feed(frames).equals(fitted().run(frames))
+    assert device.losses.retries == device.losses.packets == len(dropped) > 3
+
+
+def test_a_new_session_does_not_inherit_the_models_state():
+    device, frames = device_for(), fitted().quantize(signal(4)[:200])
+    device.feed(frames[:100])
+    assert Device(device.port).feed(frames[100:]).equals(fitted().run(frames[100:]))
+
+
+def test_a_reset_while_feeding_is_an_error_even_if_its_greeting_is_lost():
+    device, frames = device_for(), fitted().quantize(signal(4)[:200])
+    device.feed(frames)
+    lose(device, lambda packet: packet.tag == 0)
+    device.port.press_reset()
+    with pytest.raises(LinkError, match=r"lost its place.*reset pin"):
+        device.feed(frames)
+
+
+def test_every_lost_result_and_frame_is_counted():
+    device = device_for()
+    device.port.play(signal(4))
+    dropped = lose(device, lambda packet: packet.sequence % 5 == 0 and packet.type != Kind.DONE)
+    run = Run(device, Stream.SAMPLES, 600)
+    assert device.losses.packets == len(dropped)
+    assert device.losses.results == run.totals.results - len(run.results) > 0
+    assert device.losses.frames == run.totals.frames - len(run.frames) > 0
+
+
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (Packet(0x33, 5, 0).encode(), Refusal.MALFORMED),
+        (Packet(Request.FEED, 5, 0).encode(), Refusal.MALFORMED),
+        (Packet(Request.FEED, 5, 0, bytes(4 + 7)).encode(), Refusal.MALFORMED),
+        (Packet(Request.START, 5, 0, b"\x09\0\0\0").encode(), Refusal.MALFORMED),
+        (Packet(Request.FEED, 5, 0, bytes(4 + 8000)).encode(), Refusal.DAMAGED),
+        (b"\x03ab\0", Refusal.DAMAGED),
+    ],
+    ids=["type", "empty", "ragged", "stream", "long", "crc"],
+)
+def test_the_device_refuses_a_bad_request_and_carries_on(data, reason):
+    device = device_for()
+    device.port.write(data)
+    device.port.timeout = 0.2
+    (packet,) = Deframer().feed(device.port.read(1000))
+    assert parse_message(packet, 0).reason == reason
+    assert device.self_test().passed
+
+
+def test_what_the_device_will_not_do_is_explained():
+    device = device_for(stream_samples=False)
+    with pytest.raises(DeviceRefused, match="stream_samples = true"):
+        device.start(Stream.SAMPLES)
+    device.reset()
+    device.start()
+    with pytest.raises(DeviceRefused, match="sampling live"):
+        device.feed(np.zeros((1, 4)))
+    device.close()
+    with pytest.raises(Disconnected, match="Check the cable"):
+        device.poll()
