@@ -195,6 +195,76 @@ EG_INLINE int32_t eg_smlawt(int32_t a, eg_pair b, int32_t sum)
 #endif
 }
 
+/* sum + a * b / 2^32 rounded, modulo 2^32. */
+EG_INLINE int32_t eg_smmlar(int32_t a, int32_t b, int32_t sum)
+{
+#if EG_SIMD
+    __asm__("smmlar %0, %1, %2, %3" : "=r"(sum) : "r"(a), "r"(b), "r"(sum));
+    return sum;
+#else
+    return (int32_t)((uint32_t)sum + (uint32_t)(((int64_t)a * b + 0x80000000) >> 32));
+#endif
+}
+
+/* One step of four dot products from two pairs of weights: whole[i] += (pair at *x) . (i-th pair
+ * at *w), and low[i] likewise with only the weights' signed low bytes. Advances both pointers. */
+EG_INLINE void eg_dot_bytes_step(int64_t whole[2], int32_t low[2], const int16_t **x,
+                                 const int16_t **w)
+{
+#if EG_SIMD
+    eg_pair in, w0, w1;
+    __asm__("ldr %[in], [%[x]], #4\n\t"
+            "ldr %[w1], [%[w], #4]\n\t"
+            "ldr %[w0], [%[w]], #8\n\t"
+            "smlald %Q[a], %R[a], %[in], %[w0]\n\t"
+            "smlald %Q[b], %R[b], %[in], %[w1]\n\t"
+            "sxtb16 %[w0], %[w0]\n\t"
+            "sxtb16 %[w1], %[w1]\n\t"
+            "smlad %[c], %[in], %[w0], %[c]\n\t"
+            "smlad %[d], %[in], %[w1], %[d]"
+            : [a] "+r"(whole[0]), [b] "+r"(whole[1]), [c] "+r"(low[0]), [d] "+r"(low[1]),
+              [x] "+r"(*x), [w] "+r"(*w), [in] "=&r"(in), [w0] "=&r"(w0), [w1] "=&r"(w1)
+            :
+            : "memory");
+#else
+    const int32_t x0 = (*x)[0], x1 = (*x)[1];
+    for (int i = 0; i < 2; i++, *w += 2) {
+        const int32_t w0 = (*w)[0], w1 = (*w)[1];
+        whole[i] += (int64_t)(x0 * w0) + x1 * w1;
+        low[i] = (int32_t)((uint32_t)low[i] + (uint32_t)(x0 * (int8_t)w0 + x1 * (int8_t)w1));
+    }
+    *x += 2;
+#endif
+}
+
+/* Two steps of two dot products: sums[i] += (pair at *x) . (i-th pair at *w), then the same with
+ * the next pairs. Advances both pointers. */
+EG_INLINE void eg_dot2_steps(int64_t sums[2], const int16_t **x, const int16_t **w)
+{
+#if EG_SIMD
+    eg_pair x0, x1, w0, w1, w2, w3;
+    __asm__("ldr %[x1], [%[x], #4]\n\t"
+            "ldr %[x0], [%[x]], #8\n\t"
+            "ldr %[w1], [%[w], #4]\n\t"
+            "ldr %[w2], [%[w], #8]\n\t"
+            "ldr %[w3], [%[w], #12]\n\t"
+            "ldr %[w0], [%[w]], #16\n\t"
+            "smlald %Q[a], %R[a], %[x0], %[w0]\n\t"
+            "smlald %Q[b], %R[b], %[x0], %[w1]\n\t"
+            "smlald %Q[a], %R[a], %[x1], %[w2]\n\t"
+            "smlald %Q[b], %R[b], %[x1], %[w3]"
+            : [a] "+r"(sums[0]), [b] "+r"(sums[1]), [x] "+r"(*x), [w] "+r"(*w), [x0] "=&r"(x0),
+              [x1] "=&r"(x1), [w0] "=&r"(w0), [w1] "=&r"(w1), [w2] "=&r"(w2), [w3] "=&r"(w3)
+            :
+            : "memory");
+#else
+    for (int step = 0; step < 2; step++, *x += 2, *w += 4) {
+        sums[0] = eg_smlald(eg_load_pair(*x), eg_load_pair(*w), sums[0]);
+        sums[1] = eg_smlald(eg_load_pair(*x), eg_load_pair(*w + 2), sums[1]);
+    }
+#endif
+}
+
 /* One step of four dot products: sums[i] += (pair at *x) . (i-th pair at *w), modulo 2^32.
  * Advances both pointers. The loads stand together, where all but the first take one cycle. */
 EG_INLINE void eg_dot4_step(int32_t sums[4], const int16_t **x, const int16_t **w)
