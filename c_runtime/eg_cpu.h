@@ -341,6 +341,70 @@ EG_INLINE int64_t eg_biquad_sum(const int32_t *k, int32_t b_shift, int32_t x, in
     return sum;
 }
 
+/* sums[2 i] += floor(a * low_i / 2^16) and sums[2 i + 1] += floor(b * high_i / 2^16), modulo 2^32,
+ * for the three pairs at *w, where a = **old + **recent and b = **old - **recent. Moves the two
+ * samples' pointers towards each other, and *w on. */
+EG_INLINE void eg_fold3_step(int32_t sums[6], const int32_t **old, const int32_t **recent,
+                             const int16_t **w)
+{
+#if EG_SIMD
+    int32_t a, b, w0, w1;
+    __asm__("ldr %[a], [%[old]], #4\n\t"
+            "ldr %[b], [%[recent]], #-4\n\t"
+            "ldr %[w1], [%[w], #4]\n\t"
+            "ldr %[w0], [%[w]], #12\n\t"
+            "add %[a], %[a], %[b]\n\t"
+            "sub %[b], %[a], %[b], lsl #1\n\t"
+            "smlawb %[s0], %[a], %[w0], %[s0]\n\t"
+            "smlawt %[s1], %[b], %[w0], %[s1]\n\t"
+            "ldr %[w0], [%[w], #-4]\n\t"
+            "smlawb %[s2], %[a], %[w1], %[s2]\n\t"
+            "smlawt %[s3], %[b], %[w1], %[s3]\n\t"
+            "smlawb %[s4], %[a], %[w0], %[s4]\n\t"
+            "smlawt %[s5], %[b], %[w0], %[s5]"
+            : [s0] "+r"(sums[0]), [s1] "+r"(sums[1]), [s2] "+r"(sums[2]), [s3] "+r"(sums[3]),
+              [s4] "+r"(sums[4]), [s5] "+r"(sums[5]), [old] "+r"(*old), [recent] "+r"(*recent),
+              [w] "+r"(*w), [a] "=&r"(a), [b] "=&r"(b), [w0] "=&r"(w0), [w1] "=&r"(w1)
+            :
+            : "memory");
+#else
+    const int32_t first = *(*old)++, second = *(*recent)--;
+    for (int i = 0; i < 6; i += 2, *w += 2) {
+        sums[i] = eg_smlawb(first + second, eg_load_pair(*w), sums[i]);
+        sums[i + 1] = eg_smlawt(first - second, eg_load_pair(*w), sums[i + 1]);
+    }
+#endif
+}
+
+/* The same sums of the three words at *x and the one pair at *w. Moves both pointers on. */
+EG_INLINE void eg_lanes3_step(int32_t sums[6], const int32_t **x, const int16_t **w)
+{
+#if EG_SIMD
+    int32_t x0, x1, x2, pair;
+    __asm__("ldr %[x1], [%[x], #4]\n\t"
+            "ldr %[x2], [%[x], #8]\n\t"
+            "ldr %[x0], [%[x]], #12\n\t"
+            "ldr %[pair], [%[w]], #4\n\t"
+            "smlawb %[s0], %[x0], %[pair], %[s0]\n\t"
+            "smlawt %[s1], %[x0], %[pair], %[s1]\n\t"
+            "smlawb %[s2], %[x1], %[pair], %[s2]\n\t"
+            "smlawt %[s3], %[x1], %[pair], %[s3]\n\t"
+            "smlawb %[s4], %[x2], %[pair], %[s4]\n\t"
+            "smlawt %[s5], %[x2], %[pair], %[s5]"
+            : [s0] "+r"(sums[0]), [s1] "+r"(sums[1]), [s2] "+r"(sums[2]), [s3] "+r"(sums[3]),
+              [s4] "+r"(sums[4]), [s5] "+r"(sums[5]), [x] "+r"(*x), [w] "+r"(*w), [x0] "=&r"(x0),
+              [x1] "=&r"(x1), [x2] "=&r"(x2), [pair] "=&r"(pair)
+            :
+            : "memory");
+#else
+    for (int i = 0; i < 6; i += 2, ++*x) {
+        sums[i] = eg_smlawb(**x, eg_load_pair(*w), sums[i]);
+        sums[i + 1] = eg_smlawt(**x, eg_load_pair(*w), sums[i + 1]);
+    }
+    *w += 2;
+#endif
+}
+
 /* What eg_td_pair adds up. `before` and `slope` carry the last pair and its differences. */
 typedef struct {
     int32_t total;    /* sum of x[i] */
