@@ -106,7 +106,11 @@ def compile_chain(
 
 
 def _whole_number(value: Any, what: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or value % 1:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float | np.number)
+        or float(value) % 1
+    ):
         raise EdgegenError(f"{what} must be a whole number, not {value!r}.")
     return int(value)
 

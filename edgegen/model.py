@@ -172,7 +172,7 @@ class Model:
             parts.append(stream.predict(np.moveaxis(form.quantize(frames), -1, 1)))
             beyond = _exceeds(form, frames).any(axis=tuple(range(1, rows.ndim)))
             parts[-1].flags[beyond] |= 1
-            clipped |= beyond.any()
+            clipped |= bool(beyond.any())
         if clipped:
             self._warn_of_clipping()
         return Results.concatenate(parts)
@@ -268,7 +268,9 @@ def _check_whole(model: Model) -> None:
     promised = [node.lowered.output.size for node in program.nodes[: len(outputs)]]
     if (seen, outputs) != (sizes, promised) or not np.isfinite(scores).all():
         raise ValueError("its stages do not fit together")
-    if chain.decision and chain.decision.class_count(program.outputs) != np.size(chain.classes):
+    if chain.decision and chain.decision.class_count(program.outputs) != len(
+        model.describe()["classes"]
+    ):
         raise ValueError("its classes do not match its scores")
     chain.decide(scores)
     model.describe()

@@ -37,7 +37,7 @@ def _peaks(x: NDArray[Any]) -> Floats:
     """By channel. One that was silent gets the loudest one's peak, as it may come to life."""
     axes = (0, 2) if x.ndim == 3 else 0
     peak = np.maximum(x.max(axis=axes).astype(np.float64), -x.min(axis=axes).astype(np.float64))
-    return np.where(peak > 0, peak, peak.max())
+    return np.asarray(np.where(peak > 0, peak, peak.max()))
 
 
 def _quiet_enough(windows: NDArray[Any]) -> bool:
@@ -100,7 +100,7 @@ def calibrate(
     sample_bits: int | None = None,
     window_bits: int | None = None,
 ) -> Calibration:
-    """`stretches` are contiguous raw frames; `rows` are windows or feature rows, ready for steps."""
+    """`stretches` are contiguous raw frames; `rows` are ready windows or feature rows."""
     if sample_bits not in (None, 16, 24):
         raise EdgegenError(f"sample_bits is 16 or 24, not {sample_bits}.")
     statistics: list[Statistics] = []

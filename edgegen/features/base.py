@@ -56,7 +56,7 @@ class WindowTransformer(TransformerMixin, BaseEstimator, ABC):  # type: ignore[m
         if hasattr(self, "n_channels_") and shape != (self.n_channels_, self.n_samples_):
             raise EdgegenError(
                 f"{type(self).__name__} was fitted on {self.n_channels_} channels of "
-                f"{self.n_samples_} samples, and gets {shape[0]} of {shape[1]}. Cut the same windows."
+                f"{self.n_samples_} samples, and gets {shape[0]} of {shape[1]}. Cut them alike."
             )
         return run_steps(self.to_steps(shape), windows)
 

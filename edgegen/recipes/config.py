@@ -112,6 +112,6 @@ class Config(Settings):
     filter: Filter = Filter()
     window: Window = Window()
     # Checked against the recipe's own settings.
-    model: dict[str, Any] = {}
+    model: dict[str, Any] = Field(default_factory=dict)
     decision: Decision = Decision()
     acquisition: Acquisition = Acquisition.model_validate({})

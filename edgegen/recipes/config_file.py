@@ -62,7 +62,7 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 
 def _table_class(settings: type[BaseModel], key: object) -> type[BaseModel] | None:
-    kind = settings.model_fields[key].annotation if key in settings.model_fields else None  # type: ignore[index]
+    kind = settings.model_fields[key].annotation if key in settings.model_fields else None
     return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
 
 

@@ -118,7 +118,7 @@ class Project:
 
 
 def _from_project(path: str, folder: Path) -> str:
-    """Relative inside the project, so that it may be moved; absolute outside, for the same reason."""
+    """Relative inside the project and absolute outside it, so that the project may be moved."""
     absolute, root = Path(path).expanduser().resolve(), folder.resolve()
     return (absolute.relative_to(root) if absolute.is_relative_to(root) else absolute).as_posix()
 

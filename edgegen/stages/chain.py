@@ -53,7 +53,7 @@ def run_steps(steps: Sequence[Step], x: NDArray[Any], observe: Observer | None =
 
 
 def majority(labels: Integers, confidences: Floats, length: int) -> tuple[Integers, Floats]:
-    """The commonest of the last `length` labels, the latest on a tie, with its latest confidence."""
+    """The commonest of the last `length` labels (the latest on a tie), at its last confidence."""
     chosen = np.arange(len(labels))
     for now in range(len(labels) if length > 1 else 0):
         recent = labels[max(0, now - length + 1) : now + 1][::-1]

@@ -20,6 +20,8 @@ class Log(VectorStage):
     offset: float = 0.0
 
     def reference(self, x: Floats) -> Floats:
+        if self.offset == 1 and (x > -1).all():
+            return np.log1p(x)
         return np.log(np.maximum(x + self.offset, np.finfo(np.float32).tiny))
 
     def calibrate(self, x: Floats, y: Floats) -> Statistics:
@@ -38,13 +40,16 @@ class Log(VectorStage):
         unit = scale / np.exp2(fraction)
         at_zero = np.log(self.offset) if self.offset > 0 else np.log(scale / 2)
         at_zero = np.broadcast_to(np.maximum(at_zero, self.reference(np.zeros(1))), scale.shape)
+        # log1p of features in volts, say, is too small for the logarithm's fixed resolution.
+        small = (self.offset == 1) & (scale * 2.0**31 <= 1 / 8)
+        series = np.where(small, np.maximum(scale * 2.0**63, 1), 0)
         columns = [self.offset / unit, np.log(unit) / _LOG_SCALE, at_zero / _LOG_SCALE, fraction]
-        rows = np.rint(np.stack(columns, axis=1))
+        rows = np.rint(np.stack([*columns, series], axis=1))
         if np.abs(rows[:, 1:3]).max() >= 2**30 or np.abs(rows[:, 0]).max() > 2**61:
             raise EdgegenError("The log step's features are beyond 1e-60 to 1e60. Rescale them.")
-        comment = "offset, log of the sum's unit, result for 0, fractional bits of the sum"
+        comment = "offset, log of the sum's unit, result for 0, its fractional bits, series"
         return Lowered(
-            output=Format(np.full(len(scale), _LOG_SCALE)),
+            output=Format(np.where(small, scale, _LOG_SCALE)),
             template="log",
             headers=["eg_elementwise.h"],
             summary=f"log(x + {self.offset:g})",

@@ -131,7 +131,7 @@ class KernelSvm(VectorStage):
         coefficients = np.pad(coefficients, [(0, 0), (0, coefficients.shape[1] % 2)])
         bits = self._kernel_bits(pair_units)
         scale = pair_units * 2.0 ** (16 - bits)
-        # distance^2 * decay / 2^32 is the kernel's base-2 exponent, with `exponent_bits` fractional.
+        # distance^2 * decay / 2^32 is the kernel's base-2 exponent, in Q(exponent_bits).
         per_count = self.gamma * unit**2 / np.log(2)
         exponent_bits = min(31, int(np.floor(-np.log2(per_count * 1.001))))
         return Lowered(

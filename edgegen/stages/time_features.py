@@ -61,8 +61,7 @@ class TimeFeatures(WindowStage):
         length_bits = (length - 1).bit_length()
         # Each shift is the least with which the feature cannot overflow, whatever the input.
         sum_shift = max(0, bits + length_bits - 31)
-        square_shift = (61 - 2 * (bits - 1) - length_bits) // 2
-        square_shift = min(square_shift, 8)
+        square_shift = min((61 - 2 * (bits - 1) - length_bits) // 2, 12)
         count_shift = min(bits - 10, 31 - length_bits - 1)
         scales = {
             "mav": lsb * 2.0**sum_shift / length,

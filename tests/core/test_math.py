@@ -13,7 +13,7 @@ from edgegen.harness.library import build_library
 
 WRAPPERS = {
     "int32_t narrow(int64_t v, int32_t shift, uint32_t *f)": "eg_narrow(v, shift, f)",
-    "int32_t scale64(int64_t v, int32_t m, int32_t s, uint32_t *f)": "eg_scale64(v, (eg_gain){m, s}, f)",
+    "int32_t scale64(int64_t v, int m, int s, uint32_t *f)": "eg_scale64(v, (eg_gain){m, s}, f)",
     "uint32_t root(uint64_t v)": "eg_sqrt(v)",
     "int32_t logarithm(uint64_t v)": "eg_log2(v)",
     "int32_t decay(uint32_t v)": "eg_exp2_negative(v, 26)",

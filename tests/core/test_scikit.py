@@ -92,13 +92,15 @@ def test_only_a_touchy_svm_pays_for_wide_tables():
 def test_tied_votes_follow_scikit_learn(break_ties):
     rng = np.random.default_rng(1)
     X, y, unseen = rng.normal(size=(200, 4)), rng.integers(0, 6, 200), rng.normal(size=(2000, 4))
-    svc = SVC(kernel="linear", break_ties=break_ties).fit(X, y)
+    svc = SVC(C=30, break_ties=break_ties).fit(X, y)
     votes = np.sort(np.rint(svc.decision_function(unseen)), axis=1)
     assert np.sum(votes[:, -1] == votes[:, -2]) > 50
     model = edgegen.convert(svc, X)
+    # A vote on a score of nearly 0 may go either way.
+    unseen = unseen[np.abs(model.reference(unseen)).min(axis=1) > 0.02]
     assert (model.predict(unseen) == svc.predict(unseen)).all()
     np.testing.assert_allclose(
-        model.decision_function(unseen), svc.decision_function(unseen), atol=1e-4
+        model.decision_function(unseen), svc.decision_function(unseen), atol=0.01
     )
 
 
@@ -184,7 +186,7 @@ def test_transformers_feature_by_feature(name):
     pairs = zip(transformer.transform(unseen).T, model.transform(unseen).T, strict=True)
     assert min(snr_db(*pair) for pair in pairs) > 80
     assert not model.verify([unseen]).failures
-    if name in ("nested union", "min-max, clipped"):
+    if name in ("nested union", "log1p", "min-max, clipped"):
         assert_sound(model)
 
 

@@ -46,15 +46,13 @@ FILTERS = {
 @pytest.mark.parametrize("offset", [10_000, 6_000_000])
 @pytest.mark.parametrize("name", FILTERS)
 def test_five_counts_on_a_large_offset_start_settled(name, offset):
-    sos, x = FILTERS[name], noise((3000, 2), 5) + [offset, -offset]
+    sos, x = FILTERS[name], noise((3000, 2), 5) + np.array([offset, -offset])
     expected, _ = signal.sosfilt(sos, x, axis=0, zi=signal.sosfilt_zi(sos)[..., None] * x[0])
     model = edgegen.convert(None, stream=[sos], signal=x)
     assert model.program.input.bits == (16 if offset < 2**15 else 24)
-    # Filters that pass the offset must find room for it, and so resolve less of 24-bit input.
-    passes_offset = abs(expected.mean(axis=0)).max() > 1000
-    assert np.abs(model.transform(x) - expected).max() < (
-        0.01 if offset < 2**15 else 0.02 + passes_offset
-    )
+    # A 24-bit offset uses up most of the word, unless differences can stand in for the samples.
+    fine = offset < 2**15 or name in ("high-pass", "band-pass")
+    assert np.abs(model.transform(x) - expected).max() < (0.01 if fine else 2**-22 * offset)
     assert not model.run(x).saturated.any()
 
 
