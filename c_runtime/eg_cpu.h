@@ -100,6 +100,17 @@ EG_INLINE void eg_store_pair(int16_t *p, eg_pair pair)
 #endif
 }
 
+/* The low byte of each half, sign-extended. */
+EG_INLINE eg_pair eg_even_bytes(eg_pair pair)
+{
+#if EG_SIMD
+    __asm__("sxtb16 %0, %1" : "=r"(pair) : "r"(pair));
+    return pair;
+#else
+    return eg_pack((int8_t)(pair & 0xFFu), (int8_t)(pair >> 16 & 0xFFu));
+#endif
+}
+
 /* Leading zeros of a value that is not 0. */
 EG_INLINE int32_t eg_clz(uint32_t value)
 {

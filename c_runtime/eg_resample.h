@@ -46,7 +46,7 @@ EG_INLINE uint32_t eg_resample_step(const eg_resampler *filter, eg_resample_plac
     place->started = 1;
     place->oldest = oldest;
 
-    uint32_t made = 0, phase = place->phase;
+    uint32_t made = 0, phase = filter->down > 1 ? place->phase : 0;
     for (; phase < filter->up; phase += filter->down, made++) {
         const int32_t *taps = filter->taps + phase * length, *ring = history;
         EG_NO_UNROLL
