@@ -14,6 +14,7 @@ import numpy as np
 
 from edgegen.stages.formats import Floats, Integers
 from edgegen.stages.lowering import Lowered, Site, Statistics
+from edgegen.stages.plots import Plot, Scene
 
 KINDS: dict[str, type["Part"]] = {}
 
@@ -51,6 +52,10 @@ class Stage(Part, ABC):
     def inner_references(self, x: Floats) -> dict[str, Floats]:
         """Float values, a row per input row, of the taps named in `Lowered.inner`."""
         return {}
+
+    def plots(self, scene: Scene) -> list[Plot]:
+        """What `edgegen report` draws of this stage."""
+        return []
 
     def fuse(self, following: "Stage") -> "Stage | None":
         """One stage that does the work of this one and the next, if there is one."""

@@ -10,6 +10,7 @@ from edgegen.errors import EdgegenError
 from edgegen.stages.base import Stage, StreamStage
 from edgegen.stages.formats import Floats, Format, power_of_two_above
 from edgegen.stages.lowering import Buffer, Lowered, Site, Statistics, Table
+from edgegen.stages.plots import Curve, Plot, Scene
 
 _ONE = 2**30
 _MOST_SECTIONS = 32
@@ -87,6 +88,12 @@ class Biquads(StreamStage):
 
     def calibrate(self, x: Floats, y: Floats) -> Statistics:
         return {"step_peak": np.abs(np.diff(x, axis=0)).max(axis=0, initial=0)}
+
+    def plots(self, scene: Scene) -> list[Plot]:
+        hertz, gain = signal.sosfreqz(self.sos, 4096, fs=scene.rate or 1)
+        level = 20 * np.log10(np.maximum(np.abs(gain), 1e-15))
+        curves, shown = [Curve(hertz, level)], (level.max() - 65, level.max() + 5)
+        return [Plot("Filter response", scene.frequency_label, "gain, dB", curves, y_range=shown)]
 
     def _after_difference(self) -> Floats | None:
         """What is left of a filter that blocks 0 Hz once the factor 1 - z^-1 is taken out."""

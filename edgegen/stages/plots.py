@@ -1,0 +1,69 @@
+"""What a stage draws of itself in a report: numbers and words, with no drawing library."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgegen.stages.formats import Floats
+
+_RESPONSE_POINTS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Without a label, it is one of a family that shades from first to last. NaN is a gap."""
+
+    x: Floats
+    y: Floats
+    label: str = ""
+    # In the background, such as a raw signal behind its estimate.
+    faint: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    title: str
+    x_label: str
+    y_label: str
+    curves: Sequence[Curve]
+    note: str = ""
+    log_x: bool = False
+    y_range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Where a stage stands. `rate` is that of its input."""
+
+    rate: float | None
+    window: int = 0
+    # Stream stages: an excerpt of their input, its channels' names, and their output on it.
+    x: Floats | None = None
+    names: Sequence[str] = ()
+    y: Floats | None = None
+
+    @property
+    def time_label(self) -> str:
+        return "time, s" if self.rate else "sample"
+
+    @property
+    def frequency_label(self) -> str:
+        return "frequency, Hz" if self.rate else "frequency, cycles a sample"
+
+    def times(self, samples: int) -> Floats:
+        return np.arange(samples, dtype=np.float64) / (self.rate or 1)
+
+
+def response(taps: Floats) -> Curve:
+    """The gain of a real or complex FIR filter, against cycles a sample from 0 to 0.5."""
+    points = _RESPONSE_POINTS * -(-2 * len(taps) // _RESPONSE_POINTS)
+    gain = np.abs(np.fft.fft(taps, points))[: points // 2 + 1]
+    return Curve(np.linspace(0, 0.5, len(gain)), gain)
+
+
+def filter_bank(title: str, responses: Iterable[Curve], scene: Scene, note: str = "") -> Plot:
+    """`responses` are gains against cycles a sample. Each is drawn with its peak at 1."""
+    rate = scene.rate or 1
+    curves = [Curve(c.x * rate, c.y / (c.y.max() or 1), c.label, c.faint) for c in responses]
+    return Plot(title, scene.frequency_label, "gain over peak", curves, note, y_range=(0, 1.05))
