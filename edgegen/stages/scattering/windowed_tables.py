@@ -1,0 +1,2 @@
+def lower_frame(*a):
+    raise NotImplementedError
