@@ -162,14 +162,61 @@ EG_INLINE int64_t eg_smlald(eg_pair a, eg_pair b, int64_t sum)
 #endif
 }
 
-/* sum + a * b. Compilers often miss the single instruction for it. */
+/* sum + a * b, modulo 2^64. Compilers often miss the single instruction for it. */
 EG_INLINE int64_t eg_smlal(int32_t a, int32_t b, int64_t sum)
 {
 #if EG_SIMD
     __asm__("smlal %Q0, %R0, %1, %2" : "+r"(sum) : "r"(a), "r"(b));
     return sum;
 #else
-    return sum + (int64_t)a * b;
+    return (int64_t)((uint64_t)sum + (uint64_t)((int64_t)a * b));
+#endif
+}
+
+/* The same for the next four values at *a and *b. Advances both pointers. */
+EG_INLINE int64_t eg_smlal4(const int32_t **a, const int32_t **b, int64_t sum)
+{
+#if EG_SIMD
+    int32_t a0, a1, a2, a3, b0, b1, b2, b3;
+    __asm__("ldr %[a1], [%[a], #4]\n\t"
+            "ldr %[a2], [%[a], #8]\n\t"
+            "ldr %[a3], [%[a], #12]\n\t"
+            "ldr %[a0], [%[a]], #16\n\t"
+            "ldr %[b1], [%[b], #4]\n\t"
+            "ldr %[b2], [%[b], #8]\n\t"
+            "ldr %[b3], [%[b], #12]\n\t"
+            "ldr %[b0], [%[b]], #16\n\t"
+            "smlal %Q[sum], %R[sum], %[a0], %[b0]\n\t"
+            "smlal %Q[sum], %R[sum], %[a1], %[b1]\n\t"
+            "smlal %Q[sum], %R[sum], %[a2], %[b2]\n\t"
+            "smlal %Q[sum], %R[sum], %[a3], %[b3]"
+            : [sum] "+r"(sum), [a] "+r"(*a), [b] "+r"(*b), [a0] "=&r"(a0), [a1] "=&r"(a1),
+              [a2] "=&r"(a2), [a3] "=&r"(a3), [b0] "=&r"(b0), [b1] "=&r"(b1), [b2] "=&r"(b2),
+              [b3] "=&r"(b3)
+            :
+            : "memory");
+#else
+    for (int i = 0; i < 4; i++) {
+        sum = eg_smlal(*(*a)++, *(*b)++, sum);
+    }
+#endif
+    return sum;
+}
+
+/* The pairs at *a and *b, in loads that stand together. Advances both pointers. */
+EG_INLINE void eg_load_pairs(const int16_t **a, const int16_t **b, eg_pair *at_a, eg_pair *at_b)
+{
+#if EG_SIMD
+    __asm__ volatile("ldr %0, [%2], #4\n\t"
+                     "ldr %1, [%3], #4"
+                     : "=&r"(*at_a), "=&r"(*at_b), "+r"(*a), "+r"(*b)
+                     :
+                     : "memory");
+#else
+    *at_a = eg_load_pair(*a);
+    *at_b = eg_load_pair(*b);
+    *a += 2;
+    *b += 2;
 #endif
 }
 
@@ -182,6 +229,43 @@ EG_INLINE int32_t eg_smmla(int32_t a, int32_t b, int32_t sum)
 #else
     return (int32_t)((uint32_t)sum + (uint32_t)((int64_t)a * b >> 32));
 #endif
+}
+
+/* a * b / 2^32, rounded. */
+EG_INLINE int32_t eg_smmulr(int32_t a, int32_t b)
+{
+#if EG_SIMD
+    __asm__("smmulr %0, %1, %2" : "=r"(a) : "r"(a), "r"(b));
+    return a;
+#else
+    return (int32_t)(((int64_t)a * b + 0x80000000) >> 32);
+#endif
+}
+
+/* sum - a * b / 2^32, rounded, modulo 2^32. */
+EG_INLINE int32_t eg_smmlsr(int32_t a, int32_t b, int32_t sum)
+{
+#if EG_SIMD
+    __asm__("smmlsr %0, %1, %2, %3" : "=r"(sum) : "r"(a), "r"(b), "r"(sum));
+    return sum;
+#else
+    return (int32_t)((uint32_t)sum + (uint32_t)((0x80000000 - (int64_t)a * b) >> 32));
+#endif
+}
+
+/* The lowest 1 to 32 bits of a value, in reverse order. */
+EG_INLINE uint32_t eg_reverse_bits(uint32_t value, int32_t bits)
+{
+#if EG_SIMD
+    __asm__("rbit %0, %1" : "=r"(value) : "r"(value));
+#else
+    value = (value & 0x55555555u) << 1 | (value >> 1 & 0x55555555u);
+    value = (value & 0x33333333u) << 2 | (value >> 2 & 0x33333333u);
+    value = (value & 0x0F0F0F0Fu) << 4 | (value >> 4 & 0x0F0F0F0Fu);
+    value = (value & 0x00FF00FFu) << 8 | (value >> 8 & 0x00FF00FFu);
+    value = value << 16 | value >> 16;
+#endif
+    return value >> (32 - bits);
 }
 
 /* sum + floor(a * low / 2^16), modulo 2^32. */
