@@ -103,7 +103,7 @@ def _median_step(x: Floats) -> float:
     steps = np.abs(np.diff(x))
     if not steps.any():
         return 0.0
-    median = float(np.percentile(steps, 50, method="lower"))
+    median = float(np.percentile(steps[steps > 0], 50, method="lower"))
     larger = steps[steps > median * 1.01]
     return (median + float(larger.min())) / 2 if larger.size else median / 2
 

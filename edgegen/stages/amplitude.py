@@ -83,11 +83,8 @@ class Amplitude(RealFeatures):
             self.features,
             summary=", ".join(self.features),
             advice="use fewer channels, or a hop that divides the window",
-            context={
-                "fraction": fraction,
-                "block": site.block if sliding else _LONGEST_BLOCK,
-                "sliding": sliding,
-            },
+            plan={"block": site.block if sliding else _LONGEST_BLOCK, "fraction": fraction},
+            context={"sliding": sliding},
             tables={"levels": Table(levels.astype(np.int64), comment, "eg_amplitude_levels", 8)},
             state=state if sliding else {},
         )
@@ -128,5 +125,5 @@ class MavSlope(RealFeatures):
             rows=self.segments - 1,
             summary=f"MAV slope over {self.segments} segments",
             advice="use fewer channels or a shorter window",
-            context={"segment": self._edges(site.window)[1]},
+            plan={"segments": self.segments, "segment": self._edges(site.window)[1]},
         )

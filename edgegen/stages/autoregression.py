@@ -58,6 +58,7 @@ class Autoregression(RealFeatures):
             rows=self.order,
             summary=f"AR coefficients of order {self.order}",
             advice="use a lower order, fewer channels or a longer hop",
+            plan={"order": self.order},
             scratch={
                 "coefficients": Buffer("int64_t", (self.order,)),
                 "errors": Buffer("int32_t", (2 * site.window,)),

@@ -22,6 +22,8 @@ FEATURES = (*TD_PSD, *ITD)
 EPSILON = 2.0**-52
 # Two logarithms whose squares sum to less than this are both 0 but for rounding.
 _VANISHED = 2.0**-32
+# By sample width: the squares of second differences are summed in 64 bits.
+_LONGEST = {16: LONGEST_WINDOW, 24: 8192}
 
 
 def _moment_logs(x: Floats) -> Floats:
@@ -72,7 +74,7 @@ class Descriptors(RealFeatures):
 
     def lower(self, site: Site) -> Lowered:
         length, lsb = site.window, site.input.scale
-        check_length("TD-PSD and ITD", length, 3, LONGEST_WINDOW // 2 + 1)
+        check_length("TD-PSD and ITD", length, 3, _LONGEST[site.input.bits])
         epsilon = self.psd_epsilon / lsb**2 * bool(set(self.features) & set(TD_PSD))
         logs = np.log2([lsb**2, np.full_like(lsb, self.psd_epsilon)])
         if epsilon.max() > 2**44 or np.abs(logs[0]).max() > 80 or np.abs(logs[1]).max() > 127:
@@ -96,6 +98,6 @@ class Descriptors(RealFeatures):
             self.features,
             summary=", ".join(self.features),
             advice="use fewer channels, a shorter window or a longer hop",
-            context={"log_bits": (62 - length.bit_length()) // 2 - 9},
+            plan={"log_bits": (62 - length.bit_length()) // 2 - 9},
             tables={"units": Table(units, comment, "eg_descriptor_units", 24)},
         )

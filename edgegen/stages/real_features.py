@@ -118,6 +118,7 @@ class RealFeatures(WindowStage):
         rows: int = 1,
         summary: str,
         advice: str,
+        plan: Mapping[str, int],
         context: Mapping[str, Any] | None = None,
         tables: Mapping[str, Table] | None = None,
         state: Mapping[str, Buffer] | None = None,
@@ -125,7 +126,8 @@ class RealFeatures(WindowStage):
     ) -> Lowered:
         """`measures` follow the kernel's enum; it emits `rows` rows of the `wanted` ones a channel.
 
-        The template and the kernel's header are named after the stage's kind.
+        The template, the kernel's header and its parameter struct are named after the stage's kind.
+        The struct's own members are those of `plan`, then a pointer to each of `tables`.
         """
         output, gains = self._formats(site, [measures[name] for name in wanted], rows)
         order = [list(measures).index(name) for name in wanted]
@@ -138,6 +140,7 @@ class RealFeatures(WindowStage):
             context={
                 "wanted": sum(1 << index for index in order),
                 "log_offset": gain(self.log_offset or 0.0),
+                "plan": plan,
                 **(context or {}),
             },
             tables={

@@ -19,7 +19,7 @@ from edgegen.stages.real_features import (
 FEATURES = ("mnf", "mdf")
 _SHORTEST = 5
 # With less of the power than this below the Nyquist frequency, there is only rounding.
-_EMPTY = 1e-12
+_EMPTY = 2.0**-40
 
 
 def _turns(shares: Floats, bits: int) -> np.typing.NDArray[np.int32]:
@@ -37,7 +37,7 @@ def fft_table(points: int) -> Table:
 
 def real_fft_table(samples: int) -> Table:
     """The further factors of `eg_power_spectrum` for so many real samples."""
-    return Table(_turns(np.arange(1, samples // 4 + 1) / samples, 31), "cos and sin, Q31")
+    return Table(_turns(np.arange(1, samples // 4) / samples, 31), "cos and sin, Q31")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Spectrum(RealFeatures):
             self.features,
             summary=f"{', '.join(self.features)} from {size}-point spectra",
             advice="use fewer channels, a longer hop, or a window of a lower power of two",
-            context={"size_bits": size_bits},
+            plan={"size_bits": size_bits},
             tables={"twiddles": fft_table(size // 2), "turns": real_fft_table(size)},
             scratch={"points": Buffer("int32_t", (size,))},
         )

@@ -1,0 +1,84 @@
+/* What feature kernels share: the size of a window's samples, and the way from eg_real to outputs.
+ *
+ * A kernel computes in counts. Each output has its own gain, and saturates beyond int32_t.
+ */
+#ifndef EG_FEATURES_H
+#define EG_FEATURES_H
+
+#include "eg_real.h"
+#include "eg_window.h"
+
+typedef struct {
+    uint32_t wanted;      /* a bit for each feature of the kernel's enum */
+    uint32_t count;       /* outputs in a row */
+    const uint8_t *order; /* their features */
+    const eg_gain *gains; /* one for each output of each row */
+    bool log;             /* outputs are log2(feature * gain + offset), in Q22 */
+    eg_gain offset;
+} eg_outputs;
+
+#define EG_BIT(feature) ((uint32_t)1 << (feature))
+
+/* Writes one row of `out`, from features that stand in the order of the kernel's enum. */
+EG_SHARED void eg_emit(const eg_outputs *outputs, uint32_t row, const eg_real *features,
+                       int32_t *out, uint32_t *flags)
+{
+    const eg_gain *gain = outputs->gains + row * outputs->count;
+    out += row * outputs->count;
+    for (uint32_t i = 0; i < outputs->count; i++, gain++) {
+        const eg_real feature = features[outputs->order[i]];
+        const int64_t product = (int64_t)eg_mantissa(feature) * gain->mantissa;
+        const int32_t exponent = eg_exponent(feature) - gain->shift;
+        if (!outputs->log) {
+            out[i] = eg_narrow(product, -exponent, flags);
+            continue;
+        }
+        const eg_real offset = eg_real_of(outputs->offset.mantissa, -outputs->offset.shift);
+        const eg_real sum = eg_real_add(eg_real_of(product, exponent), offset);
+        const int32_t least = -126 * ((int32_t)1 << 22);
+        *flags |= eg_mantissa(sum) < 0 ? EG_SATURATED : 0u;
+        out[i] =
+            eg_mantissa(sum) > 0 ? eg_max(eg_narrow32(eg_real_log2(sum), 2, flags), least) : least;
+    }
+}
+
+/* The least n for which -2^n <= x < 2^n holds for all these values. */
+EG_INLINE int32_t eg_width32(const int32_t *x, uint32_t count)
+{
+    /* x ^ 2x has its top bit where the sign bits end. */
+    uint32_t changes = 1;
+    for (; count >= 4; count -= 4, x += 4) {
+        const uint32_t a = (uint32_t)x[0], b = (uint32_t)x[1];
+        const uint32_t c = (uint32_t)x[2], d = (uint32_t)x[3];
+        changes |= (a ^ a << 1) | (b ^ b << 1) | (c ^ c << 1) | (d ^ d << 1);
+    }
+    for (; count; count--, x++) {
+        changes |= (uint32_t)*x ^ (uint32_t)*x << 1;
+    }
+    return 31 - eg_clz(changes);
+}
+
+/* The same for the first samples of a channel, but at least 1. */
+EG_INLINE int32_t eg_width(eg_window window, uint32_t channel, uint32_t count)
+{
+    if (window.wide) {
+        return eg_max(eg_width32(eg_row24(window, channel), count), 1);
+    }
+    const int16_t *x = eg_row16(window, channel);
+    const uint32_t last = (uint16_t)x[count - 1];
+    uint32_t changes = last ^ last << 1;
+    EG_UNROLL(8)
+    for (uint32_t pairs = count / 2; pairs; pairs--, x += 2) {
+        const eg_pair pair = eg_load_pair(x);
+        changes |= pair ^ pair << 1;
+    }
+    return 31 - eg_clz(((changes | changes >> 16) & 0xFFFFu) | 2u);
+}
+
+/* value * 2^shift, rounded down, where that fits; the shift is -31 to 31. */
+EG_INLINE int32_t eg_shifted(int32_t value, int32_t shift)
+{
+    return shift < 0 ? value >> -shift : (int32_t)((uint32_t)value << shift);
+}
+
+#endif
