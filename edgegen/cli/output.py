@@ -30,10 +30,10 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(result: Mapping[str, Any]) -> None:
+def print_json(result: Mapping[str, Any], indent: int | None = 2) -> None:
     global _json_printed
     _json_printed = True
-    print(json.dumps(_plain(result), indent=2, default=str))
+    print(json.dumps(_plain(result), indent=indent, default=str))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:

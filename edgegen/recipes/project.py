@@ -21,7 +21,7 @@ from edgegen.recipes.config_file import FILE_NAME, config_text, read_config, val
 from edgegen.recipes.splits import class_indices, default_test_groups, split
 from edgegen.recordings import ReadOptions, Recording, check_signal, read_recording, recording_files
 
-_SYNTHETIC_FILE = "synthetic.npz"
+SYNTHETIC_FILE = "synthetic.npz"
 
 
 class Project:
@@ -130,10 +130,11 @@ def init_project(
     test_groups: str | None = None,
     reading: dict[str, Any] | None = None,
     board: str | None = None,
+    acquisition: dict[str, Any] | None = None,
 ) -> Project:
     """Write a commented `edgegen.toml` whose defaults suit the data. Nothing is overwritten."""
     recipe, path = find_recipe(recipe_name), folder / FILE_NAME
-    for taken in (path, *([] if files else [folder / _SYNTHETIC_FILE])):
+    for taken in (path, *([] if files else [folder / SYNTHETIC_FILE])):
         if taken.exists():
             raise EdgegenError(f"{taken} exists already. Edit it, or choose another folder.")
     options = ReadOptions().updated(reading or {})
@@ -150,17 +151,18 @@ def init_project(
         )
 
     data = {key: getattr(options, key) for key in reading or {}}
-    data["files"] = [_from_project(file, folder) for file in files] or [_SYNTHETIC_FILE]
+    data["files"] = [_from_project(file, folder) for file in files] or [SYNTHETIC_FILE]
     if options.auxiliary:
         data["auxiliary"] = [_from_project(file, folder) for file in options.auxiliary]
     held_out = test_groups or default_test_groups(recording, recipe.needs_labels)
     data |= {"test_groups": held_out} if held_out else {"split": "time", "test_share": 0.3}
     tables: dict[str, Any] = recipe.defaults(recording)
     tables |= {"name": c_name(folder.resolve().name), "recipe": recipe_name, "data": data}
+    tables |= {"acquisition": acquisition} if acquisition else {}
     config = validated(Config, tables | ({"board": board} if board else {}), "init")
     split(recording, config.data, recipe.needs_labels)
     text = config_text(config, validated(recipe.settings, config.model, "init"), recipe.tables)
     if not files:
-        example.save(folder / _SYNTHETIC_FILE)
+        example.save(folder / SYNTHETIC_FILE)
     write_atomically(path, text)
     return Project(folder)

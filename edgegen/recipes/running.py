@@ -31,7 +31,7 @@ class Rows:
     saturated: NDArray[np.bool_]
 
 
-def _checked(model: Model, recording: RecordingStream) -> Iterator[Chunk]:
+def checked_chunks(model: Model, recording: RecordingStream) -> Iterator[Chunk]:
     if recording.channels != model.program.channels:
         raise EdgegenError(
             f"The recording has {recording.channels} channels and the model takes "
@@ -54,7 +54,7 @@ def _checked(model: Model, recording: RecordingStream) -> Iterator[Chunk]:
     return chain(head, chunks)
 
 
-def _trials(chunks: Iterable[Chunk]) -> Iterator[tuple[int, NDArray[Any]]]:
+def whole_trials(chunks: Iterable[Chunk]) -> Iterator[tuple[int, NDArray[Any]]]:
     held: list[Chunk] = []
     for chunk in chain(chunks, [None]):
         if held and (chunk is None or chunk.new_trial):
@@ -64,7 +64,7 @@ def _trials(chunks: Iterable[Chunk]) -> Iterator[tuple[int, NDArray[Any]]]:
 
 
 def _in_floats(model: Model, chunks: Iterable[Chunk]) -> Iterator[Rows]:
-    for start, signal in _trials(chunks):
+    for start, signal in whole_trials(chunks):
         inputs = model.chain.cut(model.chain.filtered(signal))
         if len(inputs):
             values = run_steps(model.chain.steps, inputs)
@@ -86,7 +86,7 @@ def run_recording(target: Target, recording: RecordingStream, place: str) -> Ite
     if place not in PLACES:
         raise EdgegenError(f"--on cannot be {place!r}. {suggest(place, PLACES)}")
     model = target.model
-    chunks = _checked(model, recording)
+    chunks = checked_chunks(model, recording)
     if place == "float":
         yield from _in_floats(model, chunks)
         return
