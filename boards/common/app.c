@@ -22,17 +22,17 @@ static struct {
 static fw_fed fed;
 static size_t fed_results;
 
-static void reply(uint8_t type, const void *payload, size_t size)
+static void send(uint8_t type, uint8_t tag, const void *payload, size_t size)
 {
-    fw_link_begin(type, request.header.tag);
+    fw_link_begin(type, tag);
     fw_link_put(payload, size);
     fw_link_end();
 }
 
-static void refuse(fw_refusal refusal)
+static void refuse(fw_refusal refusal, uint8_t tag)
 {
     const uint8_t reason = (uint8_t)refusal;
-    reply(FW_MESSAGE_REFUSED, &reason, sizeof reason);
+    send(FW_MESSAGE_REFUSED, tag, &reason, sizeof reason);
 }
 
 static void greet(const fw_reset_report *reset)
@@ -79,7 +79,7 @@ static void self_test(void)
     fw_tested tested = {fw_model_self_test(&fw_app_state), 0};
     tested.cycles = fw_board_cycles() - start;
     restart();
-    reply(FW_MESSAGE_TESTED, &tested, sizeof tested);
+    send(FW_MESSAGE_TESTED, request.header.tag, &tested, sizeof tested);
 }
 
 static fw_refusal feed(size_t size)
@@ -111,7 +111,7 @@ static fw_refusal start(size_t size)
     restart();
     const fw_refusal refusal = fw_live_start((fw_stream)request.argument, request.header.tag);
     if (refusal == FW_ACCEPTED) {
-        reply(FW_MESSAGE_DONE, NULL, 0);
+        send(FW_MESSAGE_DONE, request.header.tag, NULL, 0);
     }
     return refusal;
 }
@@ -128,7 +128,7 @@ static fw_refusal answer(size_t size, const fw_reset_report *reset)
         return FW_ACCEPTED;
     case FW_REQUEST_RESET:
         restart();
-        reply(FW_MESSAGE_DONE, NULL, 0);
+        send(FW_MESSAGE_DONE, request.header.tag, NULL, 0);
         return FW_ACCEPTED;
     case FW_REQUEST_FEED:
         return feed(size);
@@ -149,6 +149,7 @@ static bool listen(fw_frame_parser *parser, const fw_reset_report *reset)
 {
     const uint8_t *bytes;
     const size_t count = fw_serial_read(&bytes);
+    bool damaged = false;
     for (size_t used = 0; used < count;) {
         fw_frame_status status;
         used += fw_frame_parse(parser, bytes + used, count - used, &status);
@@ -156,13 +157,16 @@ static bool listen(fw_frame_parser *parser, const fw_reset_report *reset)
             fw_board_feed_watchdog();
             const fw_refusal refusal = answer(parser->size - sizeof request.header, reset);
             if (refusal != FW_ACCEPTED) {
-                refuse(refusal);
+                refuse(refusal, request.header.tag);
             }
         } else if (status != FW_FRAME_INCOMPLETE) {
             fw_app_damaged++;
-            request.header.tag = 0;
-            refuse(FW_REFUSED_DAMAGED);
+            damaged = true;
         }
+    }
+    /* It saves the host a time-out, but noise must not crowd out a live stream. */
+    if (damaged && !fw_live_running()) {
+        refuse(FW_REFUSED_DAMAGED, 0);
     }
     return count > 0;
 }
@@ -173,9 +177,9 @@ void fw_main(const fw_reset_report *reset)
     restart();
     greet(reset);
     for (;;) {
+        fw_board_feed_watchdog();
         const bool heard = listen(&parser, reset);
         if (!fw_live_work() && !heard) {
-            fw_board_feed_watchdog();
             fw_board_sleep();
         }
     }

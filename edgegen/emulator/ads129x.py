@@ -85,9 +85,8 @@ class AdsBank:
     def __init__(self, machine: Machine, tape: Tape, plan: Plan) -> None:
         self._machine, self._tape = machine, tape
         self._wires: Any = plan.adc.macros
-        self.chips = [
-            Ads(machine, plan.settings.source) for _ in self._wires.get("ADS_SELECT_PINS", [])
-        ]
+        selects = self._wires.get("ADS_SELECT_PINS", [])
+        self.chips = [Ads(machine, plan.settings.source) for _ in selects]
         self._run = 0
 
     def connect(self, pins: Pins) -> None:

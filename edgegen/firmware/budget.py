@@ -4,17 +4,18 @@ import warnings
 
 from edgegen.emulator.profile import Profile
 from edgegen.errors import CheckFailed, EdgegenWarning
-from edgegen.firmware.boards import Board, board_folders, load_board
+from edgegen.firmware.boards import Board, load_board
 from edgegen.firmware.plan import Plan
 
 _TIGHT_LOAD = 0.7
+_ALTERNATIVES = ("nrf52", "nrf52840", "stm32f405")
 # About what the firmware adds to a model; only used to suggest a board.
 _FIRMWARE_BYTES = 8192
 
 
-def _builtin_alternatives(board: Board) -> list[Board]:
-    names = [name for name in ("nrf52", "nrf52840", "stm32f405") if name in board_folders()]
-    return [load_board(name) for name in names if name != board.name]
+def _alternatives(plan: Plan) -> list[Board]:
+    others = [load_board(name) for name in _ALTERNATIVES if name != plan.board.name]
+    return [board for board in others if plan.settings.source in board.sources]
 
 
 def _blame(profile: Profile, measure: str, unit: str, boards: list[Board]) -> str:
@@ -26,14 +27,15 @@ def _blame(profile: Profile, measure: str, unit: str, boards: list[Board]) -> st
     )
 
 
-def check_load(profile: Profile, board: Board, rate: float | None) -> float | None:
-    """The share of the CPU that the model takes at `rate`."""
-    if not rate:
+def check_load(plan: Plan, profile: Profile) -> float | None:
+    """The share of the CPU that the model and the firmware take together."""
+    board = plan.board
+    if not plan.rate:
         return None
-    needed = profile.mean_cycles * rate / profile.frames_per_output
-    load = needed / board.clock_hz
+    needed = profile.mean_cycles * plan.rate / profile.frames_per_output
+    load = needed / board.clock_hz + plan.firmware_load
     if load > 1:
-        faster = [other for other in _builtin_alternatives(board) if other.clock_hz > needed]
+        faster = [other for other in _alternatives(plan) if other.clock_hz > load * board.clock_hz]
         raise CheckFailed(
             f"The model cannot keep up on {board.name}: it needs {load:.0%} of the CPU. "
             f"{_blame(profile, 'mean_cycles', 'cycles an output', faster)}"
@@ -41,8 +43,8 @@ def check_load(profile: Profile, board: Board, rate: float | None) -> float | No
         )
     if load > _TIGHT_LOAD:
         warnings.warn(
-            f"The model takes an estimated {load:.0%} of the CPU. Flash wait states and sampling "
-            "come on top, so check the load and the overruns in `edgegen monitor`.",
+            f"The firmware takes an estimated {load:.0%} of the CPU. Flash wait states come "
+            "on top, so check the load and the overruns in `edgegen monitor`.",
             EdgegenWarning,
             stacklevel=2,
         )
@@ -53,10 +55,9 @@ def check_memory(plan: Plan, profile: Profile | None, flash_bytes: int, ram_byte
     board = plan.board
     roomier = [
         other
-        for other in _builtin_alternatives(board)
+        for other in _alternatives(plan)
         if other.memory.flash_bytes >= flash_bytes + _FIRMWARE_BYTES
         and other.memory.ram_bytes >= ram_bytes + _FIRMWARE_BYTES
-        and plan.settings.source in other.sources
     ]
     problems = []
     for kind, measure, needed in (

@@ -45,7 +45,7 @@ class Build:
     flash_bytes: int
     ram_bytes: int  # the stack included
     stack_bytes: int
-    cpu_load: float | None
+    cpu_load: float | None  # the model, and sampling and sending if there is an ADC
     elf: Path
     folder: Path | None = None
     hex: Path | None = None
@@ -88,7 +88,7 @@ def build_firmware(
     plan_firmware(model, board, settings, None)  # mistakes in the settings show at once
     profile = profile_model(model, board, tools, self_test=True) if model else None
     plan = plan_firmware(model, board, settings, profile)
-    load = check_load(profile, board, plan.rate) if profile and real_time else None
+    load = check_load(plan, profile) if profile and real_time else None
 
     files = project_files(plan)
     try:

@@ -31,6 +31,8 @@ _ADC_START_SECONDS = 0.6
 _USABLE_SHARE_OF_LINK = 0.9
 _WIDEST_ADC_CHANNELS = 32
 _RECORDER_BITS = 24
+# What the firmware itself takes, fitted to emulated runs from 100 Hz to 23 kHz and rounded up.
+_CYCLES_A_SAMPLE, _CYCLES_A_BYTE_SENT, _CYCLES_A_BLOCK, _CYCLES_AN_ADS_READOUT = 50, 60, 2000, 1200
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,17 @@ class Plan:
     def fifo_bytes(self) -> int:
         count_bytes = 4 if self.adc.count_bits > 16 else 2
         return self.fifo_blocks * (self.block_frames * self.channels * count_bytes + 4)
+
+    @property
+    def firmware_load(self) -> float:
+        """The share of the CPU that sampling and sending take in a live run, beside the model."""
+        if not self.live or not self.rate:
+            return 0.0
+        readouts = math.ceil(self.channels / 8) * self.settings.source.startswith("ads")
+        a_frame = self.channels * _CYCLES_A_SAMPLE + readouts * _CYCLES_AN_ADS_READOUT
+        sampling = (a_frame + _CYCLES_A_BLOCK / self.block_frames) * self.rate
+        sending = self.link_load * self.baud / protocol.BITS_PER_BYTE * _CYCLES_A_BYTE_SENT
+        return (sampling + sending) / self.board.clock_hz
 
     @property
     def watchdog_seconds(self) -> float:
@@ -124,18 +137,18 @@ def _block_frames(rate: float, hop: int, limit: int) -> int:
     return next((n for n in range(longest, longest // 3, -1) if hop % n == 0), longest)
 
 
-def _check_link(plan_bytes: dict[str, float], baud: int, board: Board) -> float:
-    """`plan_bytes` are bytes a second, by what they carry."""
-    total = sum(plan_bytes.values())
+def _check_link(traffic: dict[str, float], baud: int, board: Board) -> float:
+    """`traffic` is in bytes a second, by what they carry."""
+    total = sum(traffic.values())
     load = total * protocol.BITS_PER_BYTE / baud
     if load <= _USABLE_SHARE_OF_LINK:
         return load
     usable = _USABLE_SHARE_OF_LINK / protocol.BITS_PER_BYTE
     remedies = [f"set baud = {b}" for b in sorted(board.serial.bauds) if total <= usable * b][:1]
-    if total - plan_bytes["samples"] <= usable * baud:
+    if total - traffic["samples"] <= usable * baud:
         remedies.append("set stream_samples = false")
     remedies.append("use a lower rate, fewer channels or a longer hop")
-    parts = ", ".join(f"{size:,.0f} of {name}" for name, size in plan_bytes.items() if size)
+    parts = ", ".join(f"{size:,.0f} of {name}" for name, size in traffic.items() if size)
     raise EdgegenError(
         f"The live stream needs {total:,.0f} bytes a second ({parts}), but {baud} baud carries "
         f"{usable * baud:,.0f}. In [acquisition], {', or '.join(remedies)}."

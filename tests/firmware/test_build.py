@@ -155,7 +155,7 @@ def test_the_stack_counts_towards_ram(tmp_path):
         ("nrf52", {"channels": 8}, r"Channel 7 needs AIN3 \(P0.05\).*RTS.*freed_pins"),
         ("nrf52", {"channels": 9}, "8 inputs"),
         ("nrf52", {"pins": ["AIN1", "P0.03"]}, "both channel 0 and channel 1"),
-        ("nrf52", {"pins": ["AIN1", "P0.09"]}, "not an analog input"),
+        ("nrf52", {"pins": ["AIN1", "P0.12"]}, "not an analog input"),
         ("nrf52", {"pins": ["AIN1"]}, "must list 2"),
         ("nrf52", {"gain": 3}, "no gain of 3"),
         ("nrf52", {"rate": 50_000}, "too long for 50000 Hz"),

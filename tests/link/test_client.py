@@ -9,6 +9,7 @@ from edgegen.firmware.settings import Acquisition
 from edgegen.link.client import Device, DeviceRefused, Disconnected
 from edgegen.link.protocol import (
     Deframer,
+    Greeting,
     Kind,
     LinkError,
     Packet,
@@ -119,3 +120,27 @@ def test_what_the_device_will_not_do_is_explained():
     device.close()
     with pytest.raises(Disconnected, match="Check the cable"):
         device.poll()
+
+
+def test_a_flood_of_noise_neither_resets_the_device_nor_disturbs_a_run():
+    device = device_for()
+    device.start()
+    device.port.write(b"\1\1\0" * 60_000)  # for longer than the watchdog waits
+    events = []
+    while device.port.chip.line.to_device:
+        events += device.poll()
+    totals = device.stop()
+    assert not any(isinstance(event, Greeting) for event in events)
+    assert (totals.damaged, totals.overruns) == (60_000, 0)
+
+
+def test_feeding_is_exact_when_one_byte_in_a_hundred_is_corrupted():
+    device, frames = device_for(), fitted().quantize(signal(4)[:400])
+    rng, line = np.random.default_rng(0), device.port.chip.line
+
+    def corrupt(data, _baud):
+        return bytes(rng.integers(256) if rng.random() < 0.01 else byte for byte in data)
+
+    line._carry = corrupt
+    assert device.feed(frames).equals(fitted().run(frames))
+    assert device.losses.retries > 10
