@@ -51,7 +51,10 @@ class Flashing(Settings):
     pyocd_target: str | None = None
     uf2_family: int | None = None
     uf2_volume: str | None = None
+    uf2_board_id: str | None = None  # how the Board-ID in the drive's INFO_UF2.TXT starts
     softdevice_id: int | None = None
+    softdevice_version: str | None = None  # the one that memory.flash_origin allows for
+    stm32_product_id: int | None = None
     bootloader_usb_ids: tuple[str, ...] = ()
 
 
