@@ -52,6 +52,20 @@ def to_uf2(origin: int, image: bytes, family: int) -> bytes:
     return b"".join(blocks)
 
 
+def uf2_payloads(content: bytes) -> list[tuple[int, bytes]]:
+    """The address and data of each block. A ValueError if one is missing or damaged."""
+    if len(content) % 512:
+        raise ValueError("it ends inside a block")
+    payloads = []
+    for block in (content[start : start + 512] for start in range(0, len(content), 512)):
+        *magic, _, address, size, number, count, _ = _UF2_HEADER.unpack_from(block)
+        marked = (*magic, int.from_bytes(block[508:], "little")) == _UF2_MAGIC
+        if not marked or size > 476 or (number, count) != (len(payloads), len(content) // 512):
+            raise ValueError(f"block {len(payloads)} is wrong, or blocks are missing")
+        payloads.append((address, block[_UF2_HEADER.size :][:size]))
+    return payloads
+
+
 def image_files(elf: Elf, board: Board) -> dict[str, bytes]:
     origin, image = elf.image
     files = {"firmware.bin": image, "firmware.hex": to_hex(origin, image)}

@@ -92,6 +92,7 @@ class Device:
         """`patience` is how many seconds a busy or booting device gets to answer."""
         self.port = port
         self.losses = Losses()
+        self.fed_cycles = 0  # what the device has spent on all that it was fed
         # An emulated port keeps its own time.
         self.clock: Callable[[], float] = getattr(port, "clock", time.monotonic)
         self._deframer = Deframer()
@@ -178,6 +179,7 @@ class Device:
         if fed.first != self._position or not 0 < (fed.position - fed.first) % _WORD <= len(frames):
             raise self._lost_state(self.hello())
         self._position = fed.position
+        self.fed_cycles += fed.cycles
         return fed
 
     def start(self, stream: Stream = Stream.RESULTS) -> None:
@@ -196,6 +198,20 @@ class Device:
             self._receive(None)
         events, self._events = self._events, []
         return events
+
+    def follow(self) -> Iterator[list[Event]]:
+        """`poll` for as long as the run lasts. A reset or a long silence is a LinkError."""
+        heard, damaged = self.clock(), self.losses.damaged
+        while self.live or self._events:
+            events = [event for event in self.poll() if not isinstance(event, Greeting)]
+            if events:
+                heard, damaged = self.clock(), self.losses.damaged
+            # A device that is only drowned in noise gets longer than one that says nothing.
+            elif self.clock() - heard > self._wait * (1 if damaged == self.losses.damaged else 5):
+                self._live_tag = None
+                raise LinkError("The device has gone silent. Check its power and the cable.")
+            yield events
+        raise LinkError(f"The device was reset ({self.greeting.describe_reset()}).")
 
     def _restart(self, request: Request, kind: type[Reply]) -> Reply:
         reply = self._ask(request, kind)

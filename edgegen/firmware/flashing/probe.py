@@ -1,0 +1,83 @@
+"""Flashing through a debug probe, with pyOCD."""
+
+import tempfile
+from typing import Any
+
+from edgegen.errors import CheckFailed, EdgegenError, require
+from edgegen.firmware.boards import Board
+from edgegen.firmware.flashing.image import Image
+from edgegen.firmware.flashing.route import Options, Route, progress_bar, setting
+
+NRF52_PART = 0x10000100  # FICR INFO.PART
+WATCHDOG_RELOAD, WATCHDOG_KEY = 0x40010600, 0x6E524635  # WDT RR[0]
+
+
+def _pyocd(module: str) -> Any:
+    return require(f"pyocd.{module}", "flash", "Flashing through a debug probe")
+
+
+def _find_probe(wanted: str | None) -> Any:
+    helper = _pyocd("core.helpers").ConnectHelper
+    probes = helper.get_all_connected_probes(blocking=False, unique_id=wanted)
+    if len(probes) > 1:
+        names = ", ".join(probe.unique_id for probe in probes)
+        raise EdgegenError(f"There are several debug probes: {names}. Choose one with --probe.")
+    if not probes:
+        raise EdgegenError(
+            f"Found no debug probe{f' {wanted}' if wanted else ''}. Plug the board in. The J-Link "
+            "on a Nordic kit needs SEGGER's J-Link software; on Linux a probe needs a udev rule."
+        )
+    return probes[0]
+
+
+def _program(session: Any, image: Image, board: Board, mass_erase: bool) -> None:
+    target, is_nrf52 = session.target, board.chip.startswith("nrf52")
+    if is_nrf52 and (part := f"nrf{target.read32(NRF52_PART):x}") != board.chip:
+        raise EdgegenError(
+            f"The probe is attached to an {part}, and the image is for an {board.chip}. Choose the "
+            "right --board or --probe."
+        )
+    target.reset_and_halt()
+    with progress_bar() as report:
+
+        def progress(share: float) -> None:
+            # Earlier firmware's watchdog outlives a soft reset, and runs with pyOCD's flash code.
+            if is_nrf52:
+                target.write32(WATCHDOG_RELOAD, WATCHDOG_KEY)
+            report(share)
+
+        erase = "chip" if mass_erase else "sector"
+        loader = _pyocd("flash.loader").FlashLoader(session, progress=progress, chip_erase=erase)
+        loader.add_data(board.memory.flash_origin, image.data)
+        loader.commit()
+    if mass_erase and is_nrf52:
+        target.persist_unlock()  # The erase has cleared the UICR word that keeps debugging open.
+    target.reset()
+
+
+def _write(probe: Any, image: Image, board: Board, mass_erase: bool) -> None:
+    errors = _pyocd("core.exceptions")
+    # An empty project folder: a pyocd.yaml or pyocd_user.py could turn erasing back on.
+    with tempfile.TemporaryDirectory(prefix="edgegen-") as folder:
+        options = {
+            "target_override": board.flash.pyocd_target,
+            "auto_unlock": mass_erase,  # by default pyOCD erases a locked chip when it connects
+            "project_dir": folder,
+            "no_config": True,
+        }
+        try:
+            with _pyocd("core.session").Session(probe, options=options) as session:
+                _program(session, image, board, mass_erase)
+        except (errors.Error, KeyError) as error:  # a locked chip shows pyOCD no core: a KeyError
+            locked = "" if mass_erase else " A locked (APPROTECT) chip needs --mass-erase once."
+            raise CheckFailed(f"pyOCD failed: {error}. Check the board's power.{locked}") from error
+
+
+def plan_probe(image: Image, board: Board, options: Options) -> Route:
+    route, target = Route("pyocd"), setting(board.flash.pyocd_target, "pyocd_target")
+    probe = route.need(lambda: _find_probe(options.probe), None)
+    erase = "unlock and erase the whole chip" if options.mass_erase else "erase only its sectors"
+    through = f"probe {probe.unique_id}" if probe else "a probe"
+    route.steps.append(f"pyocd, target {target}, through {through}: {erase}, write, reset")
+    route.action = lambda: _write(probe, image, board, options.mass_erase)
+    return route

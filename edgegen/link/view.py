@@ -1,0 +1,221 @@
+"""The monitor's live view in a terminal."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from edgegen.link import drawing
+from edgegen.link.check import Verdict
+from edgegen.link.monitor import NOMINAL_RATE
+from edgegen.link.readings import Batch, Legend, Readings
+from edgegen.stages.formats import Floats
+from edgegen.text import printable
+
+_REFRESH_SECONDS = 0.1
+_HISTORY_SECONDS = 8.0
+_HISTORY_RESULTS = 20  # the least that it spans, for slow models
+_LEVEL_DECAY = 0.995  # of the bars' full scale, at each refresh
+_NAME_WIDTH = 12
+_LEVEL_WIDTH = 36
+_COLOURS = ("cyan", "green", "yellow", "magenta", "blue", "red")
+
+
+def _name(text: str, style: str = "", width: int = _NAME_WIDTH) -> Text:
+    name = Text(printable(text), style)
+    name.truncate(width - 1, overflow="crop", pad=True)
+    return name + " "
+
+
+def _count(name: str, count: int) -> Text:
+    return Text.assemble((f"{name} ", "dim"), (f"{count:,}", "bold red" if count else ""), "   ")
+
+
+class View:
+    """A Display. Its last picture stays on the screen."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._live = Live(console=console, auto_refresh=False, vertical_overflow="crop")
+        self._history: deque[Batch] = deque()
+        self._readings: Readings | None = None
+        self._legend: Legend | None = None
+        self._drawn = self._full_scale = 0.0
+
+    @contextmanager
+    def open(self) -> Iterator["View"]:
+        with self._live:
+            try:
+                yield self
+            finally:
+                self._draw()
+
+    def notice(self, message: str) -> None:
+        """It scrolls up above the view, and so is kept."""
+        self._console.print(Text(f"{time.strftime('%X')} {printable(message)}", "yellow"))
+
+    def show(self, readings: Readings, batch: Batch | None) -> None:
+        if readings.legend is not self._legend:
+            self._history.clear()
+        self._readings, self._legend = readings, readings.legend
+        if batch:
+            self._history.append(batch)
+            oldest = batch.sample[-1] - _HISTORY_SECONDS * self._rate
+            while len(self._history) > _HISTORY_RESULTS and self._history[0].sample[-1] < oldest:
+                self._history.popleft()
+        if time.monotonic() - self._drawn >= _REFRESH_SECONDS:
+            self._draw()
+
+    @property
+    def _rate(self) -> float:
+        return (self._readings and self._readings.greeting.rate) or NOMINAL_RATE
+
+    def _draw(self) -> None:
+        if self._readings:
+            self._live.update(self.picture(self._readings), refresh=True)
+        self._drawn = time.monotonic()
+
+    def picture(self, readings: Readings) -> Text:
+        width, height = self._console.size
+        head, foot = self._head(readings), self._foot(readings)
+        room = max(4, height - len(head) - len(foot) - 5)
+        levels = self._levels(readings, width, room // 2)
+        plot = self._decisions if readings.legend.classes else self._traces
+        if self._history:
+            middle = plot(readings.legend, max(8, width - _NAME_WIDTH - 1), room - len(levels))
+        else:
+            waiting = "Waiting for a result." if readings.greeting.identity else "No model."
+            middle = [Text(waiting, "dim")]
+        lines = [*head, Text(), *middle, Text(), *levels, Text(), *foot]
+        picture = Text("\n", no_wrap=True, overflow="crop").join(lines)
+        if self._console.options.ascii_only:
+            picture.plain = picture.plain.translate(drawing.TO_ASCII)
+        return picture
+
+    def _head(self, readings: Readings) -> list[Text]:
+        greeting = readings.greeting
+        source = "fed by the host" if greeting.source == "host" else greeting.source
+        shape = f"{greeting.channels} ch" + (f" at {greeting.rate:g} Hz" if greeting.rate else "")
+        board = "emulated " * readings.emulated + printable(greeting.board)
+        return [
+            Text.assemble(
+                (printable(greeting.model or "recorder"), "bold"),
+                (f" {greeting.identity:08X}", "dim"),
+                f"  {board}, {source}, {shape}  ",
+                (f"{readings.frames / self._rate:.1f} s", "bold")
+                if readings.connected
+                else (" NO LINK ", "bold white on red"),
+            )
+        ]
+
+    def _foot(self, readings: Readings) -> list[Text]:
+        latency, load = "-", "-"
+        if readings.latency_us and readings.worst_latency_us:
+            now, worst = readings.latency_us / 1000, readings.worst_latency_us / 1000
+            latency = f"{now:.2f} ms (worst {worst:.2f})"
+        if readings.cpu_load is not None:
+            load = f"{readings.cpu_load:.1%} (worst {readings.worst_cpu_load:.1%})"
+        estimated = ("   from estimated cycles" * readings.emulated, "dim")
+        lines = [
+            [_name("latency", "dim"), latency, ("   CPU ", "dim"), load, estimated],
+            [
+                _name("saturated", "dim"),
+                _count("results", readings.saturated),
+                _count("input frames", readings.clipped),
+            ],
+            [
+                _name("lost", "dim"),
+                _count("results", readings.losses.results),
+                _count("frames", readings.lost_frames),
+                _count("packets", readings.losses.packets),
+                _count("interruptions", readings.interruptions),
+            ],
+        ]
+        if readings.checking:
+            verdicts = readings.verdicts
+            equal = Text(f"{verdicts[Verdict.EQUAL]:,} equal the host's   ", "green")
+            others = (_count(v.name.lower(), verdicts[v]) for v in Verdict if v != Verdict.EQUAL)
+            lines.append([_name("check", "dim"), equal, *others])
+        return [Text.assemble(*line) for line in lines]  # type: ignore[arg-type]
+
+    def _levels(self, readings: Readings, width: int, height: int) -> list[Text]:
+        status, names = readings.status, readings.legend.channels
+        swings = np.zeros(len(names))
+        if status is not None and len(status.low) == len(names):
+            swings = np.maximum(status.high.astype(float) - status.low, 0) * readings.level_scale
+        self._full_scale = max(self._full_scale * _LEVEL_DECAY, swings.max())
+        rows = min(max(1, height - 1), math.ceil(len(names) / max(1, width // _LEVEL_WIDTH)))
+        columns = min(math.ceil(len(names) / rows), max(1, width // 20))
+        cell = width // columns
+        name_width = _NAME_WIDTH if cell >= _LEVEL_WIDTH else 6
+        lines = [Text() for _ in range(rows)]
+        for index, (name, swing) in enumerate(zip(names[: rows * columns], swings, strict=False)):
+            length = max(2, cell - name_width - 10)
+            level = f"{swing:,.0f}" if 100 <= swing < 1e6 else f"{swing:.3g}"
+            lines[index % rows] += Text.assemble(
+                _name(name, "dim", name_width),
+                (drawing.bar(swing / (self._full_scale or 1), length), "green on grey15"),
+                (f" {level:<9}", "") if swing or not status else (f" {'flat':<9}", "bold red"),
+            )
+        hidden = len(names) - rows * columns
+        title = "levels, peak to peak" + f" ({hidden} more need a larger window)" * (hidden > 0)
+        return [Text(title, "dim"), *lines]
+
+    def _recent(self, field: str) -> tuple[Floats, Floats]:
+        """When each result in the history came, from 0 to 1, and that field of it."""
+        samples, values = (
+            np.concatenate([getattr(batch, name) for batch in self._history])
+            for name in ("sample", field)
+        )
+        span = max(_HISTORY_SECONDS * self._rate, samples[-1] - samples[0])
+        return 1 - (samples[-1] - samples) / span, values
+
+    def _decisions(self, legend: Legend, width: int, height: int) -> list[Text]:
+        (times, labels), (_, confidences) = self._recent("label"), self._recent("confidence")
+        now, sure = int(labels[-1]), confidences[-1]
+        colour = _COLOURS[now % len(_COLOURS)] if now >= 0 else "white"
+        decision = _name(f" {legend.label(now) or '(rejected)'}", f"bold reverse {colour}", 24)
+        meter = (drawing.bar(sure, 20), f"{colour} on grey15")
+        lines = [Text.assemble(_name("decision", "dim"), decision, meter, f" {sure:.0%} confident")]
+        # Where not every class has a line, the latest ones get theirs.
+        latest = [int(label) for label in labels[::-1] if 0 <= label < len(legend.classes)]
+        shown = list(dict.fromkeys([*latest, *range(len(legend.classes))]))[: max(0, height - 2)]
+        places = np.minimum((times * width).astype(int), width - 1)
+        lines += [Text()] if shown else []
+        for index in sorted(shown):
+            heights = dict(zip(places[labels == index], confidences[labels == index], strict=True))
+            line = _name(legend.classes[index], "bold" if index == now else "dim")
+            for place in range(width):
+                if place in heights:
+                    line.append(drawing.column(heights[place]), _COLOURS[index % len(_COLOURS)])
+                else:
+                    line.append("·", "grey30")
+            lines.append(line)
+        return lines
+
+    def _traces(self, legend: Legend, width: int, height: int) -> list[Text]:
+        times, values = self._recent("values")
+        names, lines = legend.outputs, []
+        drawn = [i for i, name in enumerate(names) if name.startswith(("voluntary", "tremor"))]
+        others = [i for i in range(len(names)) if drawn and i not in drawn]
+        if others:
+            lines.append(Text("   ".join(f"{names[i]} {values[-1, i]:.3g}" for i in others)))
+        drawn = (drawn or list(range(len(names))))[: max(1, height - len(lines))]
+        each = min(6, max(1, (height - len(lines)) // len(drawn)))
+        for order, index in enumerate(drawn):
+            series, colour = values[:, index], _COLOURS[order % len(_COLOURS)]
+            margin = [_name(names[index], f"bold {colour}")]
+            margin += [
+                _name(f"max {series.max():.3g}", "dim"),
+                _name(f"min {series.min():.3g}", "dim"),
+            ]
+            for row, dots in enumerate(drawing.trace(times, series, width, each)):
+                left = margin[row] if row < len(margin) else _name("")
+                lines.append(Text.assemble(left, (dots, colour)))
+        return lines
