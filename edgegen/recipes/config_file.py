@@ -108,11 +108,11 @@ def read_config(path: Path) -> Config:
     return validated(Config, tables, path)
 
 
-def _toml_value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, Mapping):
-        pairs = (f"{json.dumps(key)} = {_toml_value(item)}" for key, item in value.items())
+        pairs = (f"{json.dumps(key)} = {toml_value(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, str):
         unsafe = '[\x00-\x1f\x7f"\\\\]'
@@ -134,7 +134,7 @@ def _keys(settings: BaseModel, only_given: bool) -> Iterator[str]:
         if only_given and key not in settings.model_fields_set:
             continue
         yield from _comment(fields[key].description)
-        yield f"# {key} =" if value is None else f"{key} = {_toml_value(value)}"
+        yield f"# {key} =" if value is None else f"{key} = {toml_value(value)}"
 
 
 def config_text(config: Config, model: BaseModel, tables: tuple[str, ...]) -> str:
