@@ -500,6 +500,61 @@ EG_INLINE void eg_lanes3_step(int32_t sums[6], const int32_t **x, const int16_t 
 #endif
 }
 
+/* Copies six words towards lower addresses, or to another place, and moves both pointers on. */
+EG_INLINE void eg_move6(int32_t **to, const int32_t **from)
+{
+#if EG_SIMD
+    __asm__ volatile("ldm %[from]!, {r0, r1, r2, r3, r4, r5}\n\t"
+                     "stm %[to]!, {r0, r1, r2, r3, r4, r5}"
+                     : [to] "+r"(*to), [from] "+r"(*from)
+                     :
+                     : "r0", "r1", "r2", "r3", "r4", "r5", "memory");
+#else
+    for (int i = 0; i < 6; i++) {
+        int32_t word = *(*from)++;
+        EG_OPAQUE(word);
+        *(*to)++ = word;
+    }
+#endif
+}
+
+/* One tap of two filters at three neighbouring outputs: sums[2i + f] += x[i] * tap f / 2^32,
+ * rounded, modulo 2^32. x[0] and x[1] come from earlier steps and x[2] from *samples, which
+ * advances by two, as *taps does. */
+EG_INLINE void eg_filter_pair_step(int32_t sums[6], int32_t x[2], const int32_t **samples,
+                                   const int32_t **taps)
+{
+    int32_t newest, first, second;
+#if EG_SIMD && defined(__OPTIMIZE__)
+    __asm__("ldr %[x2], [%[samples]], #8\n\t"
+            "ldr %[second], [%[taps], #4]\n\t"
+            "ldr %[first], [%[taps]], #8\n\t"
+            "smmlar %[s0], %[x0], %[first], %[s0]\n\t"
+            "smmlar %[s1], %[x0], %[second], %[s1]\n\t"
+            "smmlar %[s2], %[x1], %[first], %[s2]\n\t"
+            "smmlar %[s3], %[x1], %[second], %[s3]\n\t"
+            "smmlar %[s4], %[x2], %[first], %[s4]\n\t"
+            "smmlar %[s5], %[x2], %[second], %[s5]"
+            : [s0] "+&r"(sums[0]), [s1] "+&r"(sums[1]), [s2] "+&r"(sums[2]), [s3] "+&r"(sums[3]),
+              [s4] "+&r"(sums[4]), [s5] "+&r"(sums[5]), [samples] "+&r"(*samples),
+              [taps] "+&r"(*taps), [x2] "=&r"(newest), [first] "=&r"(first), [second] "=&r"(second)
+            : [x0] "r"(x[0]), [x1] "r"(x[1])
+            : "memory");
+#else
+    newest = **samples;
+    first = (*taps)[0];
+    second = (*taps)[1];
+    for (int i = 0; i < 3; i++) {
+        sums[2 * i] = eg_smmlar(i < 2 ? x[i] : newest, first, sums[2 * i]);
+        sums[2 * i + 1] = eg_smmlar(i < 2 ? x[i] : newest, second, sums[2 * i + 1]);
+    }
+    *samples += 2;
+    *taps += 2;
+#endif
+    x[0] = x[1];
+    x[1] = newest;
+}
+
 /* What eg_td_pair adds up. `before` and `slope` carry the last pair and its differences. */
 typedef struct {
     int32_t total;    /* sum of x[i] */

@@ -24,7 +24,7 @@ enum {
 
 /* Places are in words from the start of a channel's lines. */
 typedef struct {
-    uint32_t start, kept, fresh;
+    uint32_t start, kept, fresh; /* `kept` is a multiple of 6 */
 } eg_scatter_line;
 
 typedef struct {
@@ -65,6 +65,7 @@ EG_INLINE uint32_t eg_scatter_sums(const eg_scatter_stream *s)
     return 1 + EG_SCATTER_LANES * s->job_count;
 }
 
+/* Sums of real and imaginary parts, by lane, to their moduli. */
 EG_INLINE void eg_scatter_moduli(const uint32_t *roots, const int32_t sums[6], int32_t *out)
 {
     EG_UNROLL(3)
@@ -75,21 +76,20 @@ EG_INLINE void eg_scatter_moduli(const uint32_t *roots, const int32_t sums[6], i
 
 /* Every product is rounded down, so sums start at half a unit for each. That would show where the
  * answer is exactly 0, as on a dead channel, which is therefore looked for first. */
-EG_INLINE bool eg_scatter_is_silent(const eg_scatter_job *job, const int32_t *x)
+EG_SHARED bool eg_scatter_is_silent(const int32_t *x, uint32_t length, bool zero_mean)
 {
-    const int32_t level = x[0];
-    for (uint32_t i = 1; i < job->length; i++) {
-        if (x[i] != level) {
+    for (uint32_t i = 1; i < length; i++) {
+        if (x[i] != x[0]) {
             return false;
         }
     }
-    return job->zero_mean || !level;
+    return zero_mean || !x[0];
 }
 
 EG_SHARED void eg_scatter_symmetric(const int32_t *x, const int16_t *taps, uint32_t length,
-                                    int32_t *out)
+                                    const uint32_t *roots, int32_t *out)
 {
-    const int32_t half = (int32_t)(length + 1) / 4, *recent = x + length - 1;
+    const int32_t half = (int32_t)((length + 1) / 4), *recent = x + length - 1;
     int32_t sums[6] = {half, half, half, half, half, half};
     EG_NO_UNROLL
     do {
@@ -98,84 +98,69 @@ EG_SHARED void eg_scatter_symmetric(const int32_t *x, const int16_t *taps, uint3
         eg_fold3_step(sums, &x, &recent, &taps);
         eg_fold3_step(sums, &x, &recent, &taps);
     } while (x < recent);
-    EG_UNROLL(6)
-    for (int i = 0; i < 6; i++) {
-        out[i] = sums[i];
-    }
+    eg_scatter_moduli(roots, sums, out);
 }
 
 EG_SHARED void eg_scatter_asymmetric(const int32_t *x, const int16_t *taps, uint32_t length,
-                                     int32_t *out)
+                                     const uint32_t *roots, int32_t *out)
 {
-    for (int lane = 0; lane < EG_SCATTER_LANES; lane++) {
-        int32_t re = (int32_t)length / 2, im = re;
+    for (int lane = 0; lane < EG_SCATTER_LANES; lane++, taps += 2) {
+        int32_t re = (int32_t)(length / 2), im = re;
         for (uint32_t i = 0; i < length; i++) {
-            const eg_pair tap = eg_load_pair(taps + 6 * i + 2 * lane);
+            const eg_pair tap = eg_load_pair(taps + 2 * EG_SCATTER_LANES * i);
             re = eg_smlawb(x[i], tap, re);
             im = eg_smlawt(x[i], tap, im);
         }
-        *out++ = re;
-        *out++ = im;
+        out[lane] = eg_modulus(roots, re, im);
     }
 }
 
 /* `length` is odd, and at least 3. */
 EG_SHARED void eg_scatter_second(const int32_t *x, const int16_t *taps, uint32_t length,
-                                 int32_t *out)
+                                 const uint32_t *roots, int32_t *out)
 {
     const int16_t *const end = taps + 2 * length;
-    int32_t sums[6];
-    EG_UNROLL(3)
-    for (int lane = 0; lane < EG_SCATTER_LANES; lane++) {
-        sums[2 * lane] = sums[2 * lane + 1] = x[lane] ? (int32_t)length / 2 : 0;
-    }
+    const int32_t half = x[0] | x[1] | x[2] ? (int32_t)(length / 2) : 0;
+    int32_t sums[6] = {half, half, half, half, half, half};
     eg_lanes3_step(sums, &x, &taps);
     EG_NO_UNROLL
     do {
         eg_lanes3_step(sums, &x, &taps);
         eg_lanes3_step(sums, &x, &taps);
     } while (taps != end);
-    EG_UNROLL(6)
-    for (int i = 0; i < 6; i++) {
-        out[i] = sums[i];
-    }
+    eg_scatter_moduli(roots, sums, out);
 }
 
 /* Writes this step's moduli to the job's line, and gives each lane's mean. */
-EG_INLINE void eg_scatter_filter(const eg_scatter_stream *s, const eg_scatter_job *job,
-                                 int32_t *lines, int32_t means[EG_SCATTER_LANES])
+EG_INLINE void eg_scatter_run_job(const eg_scatter_stream *s, const eg_scatter_job *job,
+                                  int32_t *lines, int32_t means[EG_SCATTER_LANES])
 {
+    const int16_t *const taps = s->taps + job->taps;
     const int32_t *x = lines + job->source;
+    const uint32_t outputs = 1u << job->log2_outputs;
     int32_t *const first = lines + job->target, *out = first;
     EG_NO_UNROLL
-    for (uint32_t left = 1u << job->log2_outputs; left; left--, x += job->advance) {
-        int32_t sums[6];
+    for (uint32_t left = outputs; left; left--, x += job->advance, out += EG_SCATTER_LANES) {
         if (job->kind == EG_SCATTER_SECOND) {
-            eg_scatter_second(x, s->taps + job->taps, job->length, sums);
-        } else if (EG_UNLIKELY(x[0] == x[1] && eg_scatter_is_silent(job, x))) {
-            eg_clear(sums, sizeof sums);
+            eg_scatter_second(x, taps, job->length, s->roots, out);
+        } else if (EG_UNLIKELY(x[0] == x[1]) &&
+                   eg_scatter_is_silent(x, job->length, job->zero_mean)) {
+            out[0] = out[1] = out[2] = 0;
         } else if (job->kind == EG_SCATTER_SYMMETRIC) {
-            eg_scatter_symmetric(x, s->taps + job->taps, job->length, sums);
+            eg_scatter_symmetric(x, taps, job->length, s->roots, out);
         } else {
-            eg_scatter_asymmetric(x, s->taps + job->taps, job->length, sums);
+            eg_scatter_asymmetric(x, taps, job->length, s->roots, out);
         }
-        eg_scatter_moduli(s->roots, sums, out);
-        out += EG_SCATTER_LANES;
     }
-    if (!job->log2_outputs) {
-        eg_copy(means, first, EG_SCATTER_LANES);
-        return;
-    }
-    /* Rounding up offsets the moduli's rounding down. */
-    const uint32_t weight = 1u << (32 - job->log2_outputs);
     EG_UNROLL(3)
-    for (int lane = 0; lane < EG_SCATTER_LANES; lane++) {
-        uint64_t sum = UINT32_MAX;
-        EG_NO_UNROLL
-        for (const int32_t *modulus = first; modulus != out; modulus += EG_SCATTER_LANES) {
-            sum += (uint64_t)(uint32_t)modulus[lane] * weight;
+    for (uint32_t lane = 0; lane < EG_SCATTER_LANES; lane++) {
+        /* Rounding up offsets the moduli's rounding down. */
+        uint64_t sum = outputs - 1;
+        EG_UNROLL(4)
+        for (uint32_t i = 0; i < outputs; i++) {
+            sum += (uint32_t)first[EG_SCATTER_LANES * i + lane];
         }
-        means[lane] = (int32_t)(sum >> 32);
+        means[lane] = (int32_t)(sum >> job->log2_outputs);
     }
 }
 
@@ -220,21 +205,10 @@ EG_INLINE void eg_scatter_slide(const eg_scatter_line *line, int32_t *lines)
 {
     int32_t *to = lines + line->start;
     const int32_t *from = to + line->fresh;
-    uint32_t left = line->kept;
     EG_NO_UNROLL
-    for (; left >= 8; left -= 8, to += 8, from += 8) {
-        int32_t words[8];
-        EG_UNROLL(8)
-        for (int i = 0; i < 8; i++) {
-            words[i] = from[i];
-        }
-        EG_OPAQUE(to);
-        EG_UNROLL(8)
-        for (int i = 0; i < 8; i++) {
-            to[i] = words[i];
-        }
+    for (const int32_t *const end = to + line->kept; to != end;) {
+        eg_move6(&to, &from);
     }
-    eg_copy(to, from, left);
 }
 
 /* All the work on one channel once the first line's fresh samples are in. */
@@ -251,12 +225,12 @@ EG_INLINE void eg_scatter_step(const eg_scatter_stream *s, const eg_scatter_chan
     for (uint32_t level = 0; level + 1 < s->levels; level++) {
         eg_scatter_halve(s, &s->lines[level], lines);
     }
-    EG_NO_UNROLL
+    EG_UNROLL(24)
     for (uint32_t index = 0; index < s->job_count; index++) {
         const eg_scatter_job *const job = &s->jobs[index];
         if (channel->history || channel->taken >= job->span) {
             int32_t means[EG_SCATTER_LANES];
-            eg_scatter_filter(s, job, lines, means);
+            eg_scatter_run_job(s, job, lines, means);
             eg_scatter_add(s, channel, 1 + EG_SCATTER_LANES * index, EG_SCATTER_LANES, job->steps,
                            means);
         }

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from edgegen.errors import EdgegenError, EdgegenWarning, suggest
 from edgegen.features.base import WindowTransformer
 from edgegen.stages.base import Step
-from edgegen.stages.elementwise import Log
 from edgegen.stages.scattering import (
     Bank,
     FilterBank,
@@ -119,7 +118,7 @@ class Scattering(WindowTransformer):
         paths = stage.paths(shape[-1])
         if not self.log or not paths[-1].order:
             return [stage]
-        return [stage, Log(offset) if paths[0].order else ScatteringLog(offset, len(paths))]
+        return [stage, ScatteringLog(offset, len(paths), signed_first=not paths[0].order)]
 
     def channel_features(self, samples: int) -> list[str]:
         return [path.name for path in self.paths(samples)]

@@ -10,6 +10,7 @@ from edgegen.errors import EdgegenError
 from edgegen.stages.base import WindowStage
 from edgegen.stages.formats import Floats
 from edgegen.stages.lowering import Table
+from edgegen.stages.plots import Curve, Plot, Scene, filter_bank
 from edgegen.stages.scattering.bank import Bank, Complexes, Path, one_sided
 
 SHORTEST_WINDOW = 16
@@ -55,6 +56,13 @@ class ScatteringStage(WindowStage):
         layers = self._responses(samples, size).items()
         gains = {name: np.stack([one_sided(r) for r in rows]) for name, rows in layers if rows}
         return fft.rfftfreq(size), gains
+
+    def plots(self, scene: Scene) -> list[Plot]:
+        frequencies, layers = self.frequency_responses(scene.window)
+        return [
+            filter_bank(f"Scattering: {name}", [Curve(frequencies, gain) for gain in gains], scene)
+            for name, gains in layers.items()
+        ]
 
     def _too_short(self, samples: int) -> EdgegenError:
         return EdgegenError(

@@ -23,6 +23,8 @@ _FULL_SCALE = 0.98 * 2**31
 # Halving less than doubles a signal's peak, and two samples are added before each product.
 _MOST_LINE_BITS = 30
 _WANTED_TAP = 2**13
+# Lines slide by so many words at a time.
+_MOVED_WORDS = 6
 
 
 @dataclass
@@ -34,7 +36,7 @@ class _Line:
     start: int = 0
 
     def serve(self, words: int, advance: int) -> None:
-        self.kept = max(self.kept, words - advance)
+        self.kept = max(self.kept, -((advance - words) // _MOVED_WORDS) * _MOVED_WORDS)
 
     def first_read(self, words: int, advance: int) -> int:
         return self.start + self.kept + advance - words
@@ -119,7 +121,6 @@ def _lay_out(plan: Plan) -> tuple[list[_Line], dict[Job, _Line], dict[Job, _Line
 
 def lower_plan(plan: Plan, bank: Bank, paths: Sequence[Path], site: Site) -> Lowered:
     rates, sources, targets = _lay_out(plan)
-    lines = [*rates, *targets.values()]
     taps = _Taps(_line_bits(plan))
     input_shift = taps.line_bits - site.input.bits
     total_shift = (plan.most_steps - 1).bit_length()
@@ -150,7 +151,8 @@ def lower_plan(plan: Plan, bank: Bank, paths: Sequence[Path], site: Site) -> Low
     units = np.array([bank.gain(path.n) * 2.0**total_shift / sums[path.n][1] for path in paths])
 
     places = np.array([sums[path.n][0] for path in paths], dtype=np.uint32)
-    layout = np.array([[line.start, line.kept, line.fresh] for line in lines])
+    sliding_lines = [*rates, *(line for line in targets.values() if line.kept)]
+    layout = np.array([[line.start, line.kept, line.fresh] for line in sliding_lines])
     tables = {
         "lines": Table(layout, "start, words kept, fresh words", "eg_scatter_line", 12),
         "places": Table(places, "each path's place among a channel's sums"),
@@ -163,7 +165,7 @@ def lower_plan(plan: Plan, bank: Bank, paths: Sequence[Path], site: Site) -> Low
         tables["roots"] = root_table()
 
     channels, slots = site.input.size, 1 + LANES * len(rows)
-    words = lines[-1].start + lines[-1].kept + lines[-1].fresh
+    words = sum(line.kept + line.fresh for line in [*rates, *targets.values()])
     sliding = site.hop < site.window and site.hop % plan.step == 0
     state = {
         "totals": Buffer("int64_t", (channels * slots,)),
@@ -187,7 +189,7 @@ def lower_plan(plan: Plan, bank: Bank, paths: Sequence[Path], site: Site) -> Low
                 "channels": channels,
                 "path_count": len(paths),
                 "job_count": len(rows),
-                "line_count": len(lines),
+                "line_count": len(layout),
                 "levels": len(rates),
                 "words": words,
                 "step": plan.step,

@@ -1,0 +1,223 @@
+/* Windowed wavelet scattering: Kymatio's algorithm on a window reflected at both ends.
+ *
+ * Every signal is scaled up to 2^29 before its transform, and every band's bins to 2^31 before
+ * they are weighted; an `exponent` counts those bits. Responses are Q31 and at most 1, summed
+ * over the bins that subsampling folds together, so points stay below 2^30.5. The averaging
+ * weights sum to at most 2^31 in size. Only the output can saturate.
+ */
+#ifndef EG_SCATTER_WINDOW_H
+#define EG_SCATTER_WINDOW_H
+
+#include "eg_fft.h"
+#include "eg_modulus.h"
+#include "eg_window.h"
+
+/* A first-order filter is followed by its `children`. */
+typedef struct {
+    int32_t response, first_bin, bins; /* the run of bins that matter, around the circle */
+    int32_t size_bits;                 /* of the output */
+    int32_t copy_bits; /* so many bits of the transform only copy, as most bins are 0 */
+    int32_t exponent;  /* what the filter and its transform add */
+    int32_t path;      /* -1 where the mean is no feature */
+    int32_t children, children_bins;
+} eg_scatter_filter;
+
+typedef struct {
+    uint32_t channels, path_count, filter_count;
+    uint32_t samples, left; /* of the window, and of the padding before it */
+    int32_t size_bits;      /* of the padded window */
+    uint32_t bins;          /* of its spectrum, as far as any filter reaches */
+    bool order_zero, complex_responses;
+    bool first_zero_mean, second_zero_mean;
+    const eg_scatter_filter *filters;
+    const int32_t *responses, *weights, *twiddles;
+    const int32_t *turns; /* cos and sin of bins 0 ... size / 2, Q31 */
+    const uint32_t *roots;
+    const int16_t *shifts; /* by feature, from a weighted sum to the output */
+} eg_scatter_window;
+
+/* Bins 0 ... size / 2 of a real signal's spectrum, times 2^(exponent + 1) / size. */
+typedef struct {
+    int32_t *bins;
+    int32_t size_bits, exponent;
+} eg_scatter_spectrum;
+
+/* The transform of 2^size_bits points, of which each 2^copy_bits are already a transform. */
+EG_SHARED void eg_scatter_fft(int32_t *z, int32_t size_bits, int32_t copy_bits,
+                              const int32_t *twiddles, int32_t table_bits)
+{
+    if (!copy_bits && size_bits) {
+        eg_fft_first(z, size_bits);
+        copy_bits = 2 - size_bits % 2;
+    }
+    EG_NO_UNROLL
+    for (int32_t done = copy_bits; done < size_bits; done += 2) {
+        eg_fft_pass(z, (uint32_t)2 << size_bits, (uint32_t)2 << done, twiddles,
+                    (uint32_t)6 << (table_bits - done - 2));
+    }
+}
+
+/* The first `count` bins of the values at `work`, which has as much room again after them.
+ * `bits` is the OR of their sizes. */
+EG_INLINE void eg_scatter_transform(const eg_scatter_window *s, int32_t *work, uint32_t bits,
+                                    uint32_t count, eg_scatter_spectrum *spectrum)
+{
+    const int32_t size_bits = spectrum->size_bits, shift = eg_clz(bits | 1u) - 3;
+    const int32_t up = eg_max(shift, 0), down = eg_max(-shift, 0);
+    const uint32_t pairs = (uint32_t)1 << (size_bits - 1);
+    int32_t *const z = work + 2 * pairs;
+    for (uint32_t i = 0; i < pairs; i++, work += 2) {
+        int32_t *const point = z + eg_reverse_bits(i, size_bits);
+        const int32_t even = work[0], odd = work[1];
+        point[0] = (int32_t)((uint32_t)even << up) >> down;
+        point[1] = (int32_t)((uint32_t)odd << up) >> down;
+    }
+    eg_scatter_fft(z, size_bits - 1, 0, s->twiddles, s->size_bits);
+    for (uint32_t k = 0; k < count; k++) {
+        const int32_t *const low = z + 2 * (k & (pairs - 1));
+        const int32_t *const high = z + 2 * ((pairs - k) & (pairs - 1));
+        const int32_t odd[2] = {low[1] + high[1], high[0] - low[0]};
+        int32_t re, im;
+        eg_fft_rotate(odd, s->turns + (2 * k << (s->size_bits - size_bits)), &re, &im);
+        spectrum->bins[2 * k] = ((low[0] + high[0]) >> 1) + re;
+        spectrum->bins[2 * k + 1] = ((low[1] - high[1]) >> 1) + im;
+    }
+    spectrum->exponent += shift;
+}
+
+/* Any bin: the upper half mirrors the lower. */
+EG_INLINE void eg_scatter_bin(const int32_t *bins, uint32_t size, uint32_t k, int32_t *re,
+                              int32_t *im)
+{
+    k &= size - 1;
+    const bool mirrored = 2 * k > size;
+    const int32_t *const bin = bins + 2 * (mirrored ? size - k : k);
+    *re = bin[0];
+    *im = mirrored ? -bin[1] : bin[1];
+}
+
+/* The filter's output in `z`, and its exponent. The band is moved down to bin 0 and its parts
+ * are swapped, which inverts the transform; neither changes a modulus. */
+EG_INLINE int32_t eg_scatter_band(const eg_scatter_window *s, const eg_scatter_filter *filter,
+                                  const eg_scatter_spectrum *spectrum, int32_t *z)
+{
+    const int32_t *const bins = spectrum->bins, *response = s->responses + filter->response;
+    const uint32_t size = (uint32_t)1 << spectrum->size_bits, first = (uint32_t)filter->first_bin;
+    const uint32_t count = (uint32_t)filter->bins, apart = (uint32_t)2 << filter->copy_bits;
+    const int32_t size_bits = filter->size_bits;
+    int32_t *const end = z + ((uint32_t)2 << size_bits), re, im;
+    uint32_t bits = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        eg_scatter_bin(bins, size, first + i, &re, &im);
+        bits |= (uint32_t)(re ^ re >> 31) | (uint32_t)(im ^ im >> 31);
+    }
+    const int32_t shift = eg_clz(2 * bits + 1);
+    for (int32_t *point = z; point != end; point += apart) {
+        EG_OPAQUE(point);
+        point[0] = point[1] = 0;
+    }
+    for (uint32_t i = 0; i < count; i++) {
+        eg_scatter_bin(bins, size, first + i, &re, &im);
+        re = (int32_t)((uint32_t)re << shift);
+        im = (int32_t)((uint32_t)im << shift);
+        int32_t *const point = z + 2 * eg_reverse_bits(i, size_bits);
+        point[0] = eg_smmlar(im, *response, point[0]);
+        point[1] = eg_smmlar(re, *response++, point[1]);
+        if (s->complex_responses) {
+            point[0] = eg_smmlar(re, *response, point[0]);
+            point[1] = eg_smmlsr(im, *response++, point[1]);
+        }
+    }
+    for (int32_t *point = z; apart > 2 && point != end;) {
+        re = point[0];
+        im = point[1];
+        EG_NO_UNROLL
+        for (const int32_t *const next = point + apart; point != next; point += 4) {
+            point[0] = point[2] = re;
+            point[1] = point[3] = im;
+        }
+    }
+    eg_scatter_fft(z, size_bits, filter->copy_bits, s->twiddles, s->size_bits);
+    return spectrum->exponent + shift + filter->exponent;
+}
+
+/* Replaces an even number of points by their moduli, side by side. Returns their weighted sum,
+ * and leaves their OR in `bits`. */
+EG_SHARED int64_t eg_scatter_envelope(int32_t *z, uint32_t count, const int32_t *weights,
+                                      uint32_t apart, const uint32_t *roots, uint32_t *bits)
+{
+    const int32_t *const end = z + count, *point = z;
+    int64_t sum = 0;
+    int32_t all = 0;
+    EG_NO_UNROLL
+    do {
+        EG_UNROLL(2)
+        for (int i = 0; i < 2; i++, point += 2, weights += apart) {
+            const int32_t weight = *weights, modulus = eg_modulus(roots, point[0], point[1]);
+            sum = eg_smlal(modulus, weight, sum);
+            all |= *z++ = modulus;
+        }
+    } while (z != end);
+    *bits = (uint32_t)all;
+    return sum;
+}
+
+/* Pads a channel into `work`. Returns its weighted sum, and leaves the OR of its sizes in `bits`.
+ */
+EG_INLINE int64_t eg_scatter_pad(const eg_scatter_window *s, eg_window in, uint32_t channel,
+                                 int32_t *work, uint32_t *bits)
+{
+    /* An offset that no filter passes would only take up bits. */
+    const int32_t offset = s->first_zero_mean ? eg_sample(in, channel, 0) : 0;
+    const int32_t last = (int32_t)s->samples - 1;
+    int64_t sum = 0;
+    uint32_t all = 0;
+    for (int32_t i = 0; i < (int32_t)1 << s->size_bits; i++) {
+        const int32_t place = (int32_t)eg_abs(i - (int32_t)s->left);
+        const int32_t x = eg_sample(in, channel, (uint32_t)eg_min(place, 2 * last - place));
+        sum = eg_smlal(x, s->weights[i], sum);
+        work[i] = x - offset;
+        all |= eg_abs(x - offset);
+    }
+    *bits = all;
+    return sum;
+}
+
+/* `work` has room for the padded window twice; the other two for `bins` and `children_bins`. */
+EG_INLINE void eg_scatter_window_run(const eg_scatter_window *s, eg_window in, int32_t *work,
+                                     int32_t *signal_bins, int32_t *envelope_bins, int32_t *out,
+                                     uint32_t *flags)
+{
+    const int16_t *shifts = s->shifts;
+    EG_NO_UNROLL
+    for (uint32_t c = 0; c < s->channels; c++, out += s->path_count, shifts += s->path_count) {
+        uint32_t bits;
+        int64_t sum = eg_scatter_pad(s, in, c, work, &bits);
+        if (s->order_zero) {
+            out[0] = eg_narrow(sum, shifts[0], flags);
+        }
+        eg_scatter_spectrum signal = {signal_bins, s->size_bits, 0}, envelope = signal;
+        eg_scatter_transform(s, work, bits, s->bins, &signal);
+        int32_t children = 0;
+        EG_NO_UNROLL
+        for (uint32_t index = 0; index != s->filter_count; index++) {
+            const eg_scatter_filter *const filter = &s->filters[index];
+            const int32_t exponent =
+                eg_scatter_band(s, filter, children ? &envelope : &signal, work);
+            sum = eg_scatter_envelope(work, 1u << filter->size_bits, s->weights,
+                                      1u << (s->size_bits - filter->size_bits), s->roots, &bits);
+            if (filter->path >= 0) {
+                out[filter->path] = eg_narrow(sum, shifts[filter->path] + exponent, flags);
+            }
+            children = children ? children - 1 : filter->children;
+            if (filter->children) {
+                const eg_scatter_spectrum next = {envelope_bins, filter->size_bits, exponent};
+                envelope = next;
+                eg_scatter_transform(s, work, bits, (uint32_t)filter->children_bins, &envelope);
+                envelope_bins[0] = s->second_zero_mean ? 0 : envelope_bins[0];
+            }
+        }
+    }
+}
+
+#endif
