@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#define FW_REGISTER(address) (*(volatile uint32_t *)(address))
+#define FW_REGISTER(address) (*(volatile uint32_t *)(uintptr_t)(address))
 
 #define DWT_CTRL FW_REGISTER(0xE0001000)
 #define DWT_CTRL_CYCCNTENA 1u

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import unicorn
 from unicorn import arm_const
 
-from edgegen.emulator.meter import EmulationError, Meter
+from edgegen.emulator.meter import PAGE, TAKEN_BRANCH_CYCLES, EmulationError, Meter
 from edgegen.errors import EdgegenError, suggest
 from edgegen.firmware.elf import RAM_START, Elf
 
-_PAGE = 4096
 _RETURN = 0x1FFFF000
 _SPARE_RAM = 8 << 20
-_TAKEN_BRANCH_CYCLES = 2
 
 
 class Cost(NamedTuple):
@@ -23,7 +21,7 @@ class Cost(NamedTuple):
 
 
 def _whole_pages(size: int) -> int:
-    return (size // _PAGE + 1) * _PAGE
+    return (size // PAGE + 1) * PAGE
 
 
 class Core:
@@ -39,7 +37,7 @@ class Core:
         self._engine = self.meter.engine
         read_only = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
         self._engine.mem_map(0, _whole_pages(flash), read_only)
-        self._engine.mem_map(_RETURN, _PAGE, read_only)
+        self._engine.mem_map(_RETURN, PAGE, read_only)
         self._engine.mem_map(RAM_START, self.stack_top - RAM_START)
         for section in self.elf.sections:
             self.write(section.address, section.data)
@@ -79,6 +77,6 @@ class Core:
             ) from error
         if counters.stopped:
             raise EmulationError(f"{function}() did not return within {limit:,} cycles.")
-        self.meter.charged[counters.owner] += _TAKEN_BRANCH_CYCLES
+        self.meter.charged[counters.owner] += TAKEN_BRANCH_CYCLES
         value = self._engine.reg_read(arm_const.UC_ARM_REG_R0)
-        return Cost(counters.instructions, counters.cycles + _TAKEN_BRANCH_CYCLES, value)
+        return Cost(counters.instructions, counters.cycles + TAKEN_BRANCH_CYCLES, value)

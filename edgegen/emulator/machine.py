@@ -14,7 +14,7 @@ from typing import Any
 import unicorn
 from unicorn import arm_const as arm
 
-from edgegen.emulator.meter import NEVER, EmulationError, Meter, Registers
+from edgegen.emulator.meter import NEVER, PAGE, EmulationError, Meter, Registers
 from edgegen.firmware.boards import Board
 from edgegen.firmware.elf import Elf
 
@@ -24,7 +24,6 @@ Writer = Callable[[int], None]
 HARD_FAULT = 3
 FIRST_INTERRUPT = 16
 
-_PAGE = 4096
 _STACKED = [arm.UC_ARM_REG_R0 + n for n in range(4)] + [arm.UC_ARM_REG_R12, arm.UC_ARM_REG_LR]
 _FRAME = struct.Struct("<8I")
 _STACK_WAS_PADDED = 1 << 9
@@ -65,8 +64,8 @@ class Machine:
         self.reset()
 
     def _map(self, start: int, size: int, permissions: int) -> None:
-        first = start // _PAGE * _PAGE
-        self._engine.mem_map(first, -(-(start + size - first) // _PAGE) * _PAGE, permissions)
+        first = start // PAGE * PAGE
+        self._engine.mem_map(first, -(-(start + size - first) // PAGE) * PAGE, permissions)
 
     def reset(self) -> None:
         """Like a chip's: RAM and time go on. The owner attaches fresh peripherals afterwards."""
@@ -121,10 +120,10 @@ class Machine:
             self._readers[address] = reader
         if writer:
             self._writers[address] = writer
-        page = address // _PAGE * _PAGE
+        page = address // PAGE * PAGE
         if page not in self._mapped_pages:
             self._mapped_pages.add(page)
-            self._engine.mmio_map(page, _PAGE, self._on_read, page, self._on_write, page)
+            self._engine.mmio_map(page, PAGE, self._on_read, page, self._on_write, page)
 
     def store(self, address: int, value: int) -> None:
         """Write a register from another peripheral."""

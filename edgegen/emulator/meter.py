@@ -18,7 +18,10 @@ from edgegen.errors import CheckFailed
 from edgegen.harness.library import build_library
 
 NEVER = 2**64 - 1
+PAGE = 4096  # Unicorn maps memory in these
+# As in meter.c.
 SHARED_CODE = 0xFFFF
+TAKEN_BRANCH_CYCLES = 2
 
 _MODELS = {
     "cortex-m4": arm_const.UC_CPU_ARM_CORTEX_M4,

@@ -18,8 +18,9 @@ ADS_CONFIG1 = {
     "ads1299": {16000 >> code: 0x90 | code for code in range(6, -1, -1)},
 }
 
+SAADC_CONVERSION_US = 2
+
 _ADS_DEFAULT_GAINS = {"ads1298": 6, "ads1299": 24}
-_SAADC_CONVERSION_US = 2
 # 27 bytes at 4 MHz, and the two interrupts around them.
 _ADS_READOUT_US = 75
 
@@ -57,7 +58,7 @@ def _saadc(board: Board, settings: Acquisition, channels: int, rate: float) -> F
             f"The SAADC has 8 inputs, and {channels} channels are needed. Use fewer channels, or "
             'set [acquisition] source to "ads1298" or "ads1299".'
         )
-    scan_us = channels * (settings.acquisition_us + _SAADC_CONVERSION_US)
+    scan_us = channels * (settings.acquisition_us + SAADC_CONVERSION_US)
     if scan_us * rate > 1e6:
         raise EdgegenError(
             f"Scanning {channels} channels takes the SAADC {scan_us} us, too long for {rate:g} Hz. "

@@ -7,12 +7,11 @@ import numpy as np
 
 from edgegen.emulator.nrf52.peripheral import Bus, Peripheral
 from edgegen.emulator.wiring import SerialLine, Tape
-from edgegen.firmware.front_ends import SAADC_TIMES_US
+from edgegen.firmware.front_ends import SAADC_CONVERSION_US, SAADC_TIMES_US
 
 _DISCONNECTED = 0xFFFFFFFF
 _RESTART_RX = 1 << 5
 _SPI_MODE_1 = 0b010
-_CONVERSION_US = 2
 
 
 class Uarte(Peripheral):
@@ -165,7 +164,7 @@ class Saadc(Peripheral):
             raise self.machine.error(f"nothing is wired to AIN{min(unwired)}")
         self._columns = [self._inputs.index(number) for number in analog]
         times = [SAADC_TIMES_US[self.values[f"CH{n}_CONFIG"] >> 16] for n in used]
-        scan_us = sum(times) + _CONVERSION_US * len(used)
+        scan_us = sum(times) + SAADC_CONVERSION_US * len(used)
         self._scan_cycles = scan_us * self.machine.board.clock_hz / 1e6
 
     def _calibrate(self) -> None:
