@@ -75,6 +75,17 @@ EG_INLINE int32_t eg_width(eg_window window, uint32_t channel, uint32_t count)
     return 31 - eg_clz(((changes | changes >> 16) & 0xFFFFu) | 2u);
 }
 
+EG_INLINE int64_t eg_magnitude_sum(eg_window in, uint32_t channel, uint32_t from, uint32_t count)
+{
+    int64_t sum = 0;
+    EG_UNROLL(8)
+    for (uint32_t i = 0; i < count; i++) {
+        const int32_t x = eg_sample(in, channel, from + i);
+        sum = eg_smlal(x, x >> 31 | 1, sum);
+    }
+    return sum;
+}
+
 /* value * 2^shift, rounded down, where that fits; the shift is -31 to 31. */
 EG_INLINE int32_t eg_shifted(int32_t value, int32_t shift)
 {

@@ -13,17 +13,6 @@ typedef struct {
     uint32_t segment; /* samples; the window's end may cut the last segment short */
 } eg_mav_slope;
 
-EG_INLINE int64_t eg_magnitude_sum(eg_window in, uint32_t channel, uint32_t from, uint32_t count)
-{
-    int64_t sum = 0;
-    EG_UNROLL(8)
-    for (uint32_t i = 0; i < count; i++) {
-        const int32_t x = eg_sample(in, channel, from + i);
-        sum = eg_smlal(x, x >> 31 | 1, sum);
-    }
-    return sum;
-}
-
 EG_INLINE void eg_mav_slope_run(const eg_mav_slope *p, eg_window in, int32_t *out, uint32_t *flags)
 {
     EG_NO_UNROLL

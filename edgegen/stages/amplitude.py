@@ -83,7 +83,11 @@ class Amplitude(RealFeatures):
             self.features,
             summary=", ".join(self.features),
             advice="use fewer channels, or a hop that divides the window",
-            plan={"block": site.block if sliding else _LONGEST_BLOCK, "fraction": fraction},
+            plan={
+                "block": site.block if sliding else _LONGEST_BLOCK,
+                "fraction": fraction,
+                "levels": "{sym}_levels",
+            },
             context={"sliding": sliding},
             tables={"levels": Table(levels.astype(np.int64), comment, "eg_amplitude_levels", 8)},
             state=state if sliding else {},

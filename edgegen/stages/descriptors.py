@@ -98,6 +98,6 @@ class Descriptors(RealFeatures):
             self.features,
             summary=", ".join(self.features),
             advice="use fewer channels, a shorter window or a longer hop",
-            plan={"log_bits": (62 - length.bit_length()) // 2 - 9},
+            plan={"log_bits": (62 - length.bit_length()) // 2 - 9, "units": "{sym}_units"},
             tables={"units": Table(units, comment, "eg_descriptor_units", 24)},
         )

@@ -17,7 +17,7 @@ from edgegen.stages.lowering import Buffer, Lowered, Site, Statistics, Table
 LONGEST_WINDOW = 65535
 # Squares get room for 16 times the calibrated amplitude. They give it up, down to twice that
 # amplitude, where a quiet window would otherwise span fewer counts than this.
-_SQUARE_HEADROOM, _LEAST_HEADROOM, _QUIET_COUNTS = 256.0, 4.0, 1024
+_SQUARE_HEADROOM, _LEAST_HEADROOM, _QUIET_COUNTS = 256.0, 4.0, 512
 _LOG_SCALE = np.log(2) / 2**22
 
 
@@ -87,7 +87,7 @@ class RealFeatures(WindowStage):
             return {}
         size = np.abs(y)
         peak = size.max(axis=0)
-        return {"peak": peak, "quiet": np.percentile(np.where(size > 0, size, peak), 1, axis=0)}
+        return {"peak": peak, "quiet": np.percentile(np.where(size > 0, size, peak), 5, axis=0)}
 
     def _formats(self, site: Site, row: Sequence[Measure], rows: int) -> tuple[Format, Floats]:
         """The output's format, and the gains that lead to it from the kernel's units."""
@@ -118,7 +118,7 @@ class RealFeatures(WindowStage):
         rows: int = 1,
         summary: str,
         advice: str,
-        plan: Mapping[str, int],
+        plan: Mapping[str, int | str],
         context: Mapping[str, Any] | None = None,
         tables: Mapping[str, Table] | None = None,
         state: Mapping[str, Buffer] | None = None,
@@ -127,7 +127,7 @@ class RealFeatures(WindowStage):
         """`measures` follow the kernel's enum; it emits `rows` rows of the `wanted` ones a channel.
 
         The template, the kernel's header and its parameter struct are named after the stage's kind.
-        The struct's own members are those of `plan`, then a pointer to each of `tables`.
+        `plan` has that struct's own members: numbers, or C in which {sym} is the stage's prefix.
         """
         output, gains = self._formats(site, [measures[name] for name in wanted], rows)
         order = [list(measures).index(name) for name in wanted]

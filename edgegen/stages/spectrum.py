@@ -81,7 +81,7 @@ class Spectrum(RealFeatures):
             self.features,
             summary=f"{', '.join(self.features)} from {size}-point spectra",
             advice="use fewer channels, a longer hop, or a window of a lower power of two",
-            plan={"size_bits": size_bits},
+            plan={"size_bits": size_bits, "twiddles": "{sym}_twiddles", "turns": "{sym}_turns"},
             tables={"twiddles": fft_table(size // 2), "turns": real_fft_table(size)},
             scratch={"points": Buffer("int32_t", (size,))},
         )

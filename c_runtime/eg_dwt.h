@@ -1,0 +1,165 @@
+/* One level of the discrete wavelet transform, with PyWavelets' "symmetric" edges.
+ *
+ * Values are int32_t with a common exponent. Each level scales its input to `width` bits, which
+ * the generator picks so that no output reaches 2^30, whatever the input. A signal may come whole,
+ * or piece by piece through a node that keeps what the next piece needs.
+ */
+#ifndef EG_DWT_H
+#define EG_DWT_H
+
+#include "eg_features.h"
+
+typedef struct {
+    uint32_t taps;          /* an even number */
+    int32_t width;          /* 29 at most */
+    int32_t gain_bits;      /* a tap is in Q(32 - gain_bits) */
+    uint32_t hold;          /* a node gathers values until it has this many: taps or more */
+    const int32_t *filters; /* (low-pass, high-pass) pairs in reverse: even places, then odd */
+} eg_dwt;
+
+typedef struct {
+    int32_t *values;
+    uint32_t count;
+    int32_t exponent;
+} eg_span;
+
+/* All zeros before a signal's first piece. */
+typedef struct {
+    uint16_t held;
+    bool started;
+    int32_t exponent;
+} eg_dwt_node;
+
+/* `to` may be `from`. Any shift down is allowed, and a shift up where the values fit. */
+EG_SHARED void eg_dwt_shift(int32_t *to, const int32_t *from, uint32_t count, int32_t shift)
+{
+    const int32_t up = eg_max(shift, 0), down = eg_shift_count(-shift);
+    for (; count >= 4; count -= 4, from += 4, to += 4) {
+        const int32_t a = from[0], b = from[1], c = from[2], d = from[3];
+        to[0] = (int32_t)((uint32_t)a << up) >> down;
+        to[1] = (int32_t)((uint32_t)b << up) >> down;
+        to[2] = (int32_t)((uint32_t)c << up) >> down;
+        to[3] = (int32_t)((uint32_t)d << up) >> down;
+    }
+    for (; count; count--) {
+        *to++ = (int32_t)((uint32_t)*from++ << up) >> down;
+    }
+}
+
+/* Copies `x->count` samples of a channel to `x`, at the width of the first level. */
+EG_INLINE void eg_dwt_load(const eg_dwt *dwt, eg_window in, uint32_t channel, eg_span *x)
+{
+    const int32_t shift = dwt->width - eg_width(in, channel, x->count);
+    int32_t *to = x->values;
+    uint32_t i = 0;
+    for (; i + 4 <= x->count; i += 4, to += 4) {
+        const int32_t a = eg_sample(in, channel, i), b = eg_sample(in, channel, i + 1);
+        const int32_t c = eg_sample(in, channel, i + 2), d = eg_sample(in, channel, i + 3);
+        to[0] = (int32_t)((uint32_t)a << shift);
+        to[1] = (int32_t)((uint32_t)b << shift);
+        to[2] = (int32_t)((uint32_t)c << shift);
+        to[3] = (int32_t)((uint32_t)d << shift);
+    }
+    for (; i < x->count; i++) {
+        *to++ = (int32_t)((uint32_t)eg_sample(in, channel, i) << shift);
+    }
+    x->exponent = -shift;
+}
+
+/* Writes `count` values outwards from `edge`, in `direction`, as the mirror image of those inside.
+ * Where those run out it goes on with the image of the image, which is `length` values further. */
+EG_SHARED void eg_dwt_mirror(int32_t *edge, int32_t direction, uint32_t count, uint32_t length)
+{
+    while (count) {
+        const int32_t *from = edge;
+        for (uint32_t left = count < length ? count : length; left; left--, count--) {
+            edge += direction;
+            *edge = *from;
+            from -= direction;
+        }
+    }
+}
+
+/* `count` outputs of each filter, and up to two more that mean nothing. The low-pass's replace x.
+ */
+EG_INLINE void eg_dwt_filter(const eg_dwt *dwt, int32_t *x, int32_t *high, uint32_t count)
+{
+    int32_t *low = x;
+    const int32_t *samples = x;
+    EG_NO_UNROLL
+    for (const int32_t *const end = x + count; low < end; low += 3, high += 3) {
+        int32_t sums[6];
+        sums[0] = sums[1] = sums[2] = sums[3] = sums[4] = sums[5] = 0;
+        const int32_t *taps = dwt->filters;
+        EG_UNROLL(2)
+        for (uint32_t odd = 0; odd < 2; odd++) {
+            int32_t older[2] = {samples[0], samples[2]};
+            samples += 4;
+            EG_UNROLL(15)
+            for (uint32_t left = dwt->taps / 2; left; left--) {
+                eg_filter_pair_step(sums, older, &samples, &taps);
+            }
+            samples = samples - dwt->taps + (odd ? 1 : -3);
+        }
+        low[0] = sums[0];
+        low[1] = sums[2];
+        low[2] = sums[4];
+        high[0] = sums[1];
+        high[1] = sums[3];
+        high[2] = sums[5];
+    }
+}
+
+/* Brings `x` to the level's width, and puts before it what the node has held. */
+EG_INLINE void eg_dwt_gather(const eg_dwt *dwt, const eg_dwt_node *node, const int32_t *held,
+                             eg_span *x, bool is_scaled)
+{
+    const int32_t slack = is_scaled ? 0 : dwt->width - eg_width32(x->values, x->count);
+    /* Two bits are not worth a pass. */
+    int32_t exponent = x->exponent - (slack == 1 || slack == 2 ? 0 : slack);
+    if (node && (node->held || node->started)) {
+        exponent = eg_max(exponent, node->exponent);
+    }
+    if (exponent != x->exponent) {
+        eg_dwt_shift(x->values, x->values, x->count, x->exponent - exponent);
+    }
+    x->exponent = exponent;
+    if (node) {
+        x->values -= node->held;
+        x->count += node->held;
+        eg_dwt_shift(x->values, held, node->held, eg_min(node->exponent - exponent, 0));
+    }
+}
+
+/* Splits a piece of signal: `x` becomes the approximation, and `high` the detail. Without a node
+ * the piece is the whole signal. `x` needs room for hold + taps values before it (taps without a
+ * node), and for taps + 8 after it. A node's exponent never falls, so neither does its outputs'. */
+EG_INLINE void eg_dwt_split(const eg_dwt *dwt, eg_dwt_node *node, int32_t *held, eg_span *x,
+                            eg_span *high, bool is_scaled, bool is_last)
+{
+    const uint32_t edge = dwt->taps - 2;
+    eg_dwt_gather(dwt, node, held, x, is_scaled);
+    uint32_t outputs = 0;
+    if (is_last || x->count >= dwt->hold) {
+        if (is_last) {
+            eg_dwt_mirror(x->values + x->count - 1, 1, edge + x->count % 2, x->count);
+        }
+        if (!node || !node->started) {
+            eg_dwt_mirror(x->values, -1, edge, x->count);
+            x->values -= edge;
+            x->count += edge;
+        }
+        outputs = is_last ? (x->count + 1) / 2 : (x->count - edge) / 2;
+    }
+    if (node && !is_last) {
+        node->started |= outputs > 0;
+        node->held = (uint16_t)(x->count - 2 * outputs);
+        node->exponent = x->exponent;
+        eg_dwt_shift(held, x->values + 2 * outputs, node->held, 0);
+    }
+    eg_dwt_filter(dwt, x->values, high->values, outputs);
+    high->count = x->count = outputs;
+    high->exponent = x->exponent += dwt->gain_bits;
+}
+
+#endif
