@@ -1,0 +1,148 @@
+"""The two things measured of a candidate. These run in other processes, or on other machines."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import make_pipeline
+
+from edgegen import __version__
+from edgegen.errors import EdgegenError, EdgegenWarning
+from edgegen.firmware.boards import load_board
+from edgegen.firmware.toolchains import ToolFailed, find_toolchain
+from edgegen.progress import hidden
+from edgegen.recipes.base import Job, find_recipe, labelled_windows
+from edgegen.recipes.footprint import measure_footprint
+from edgegen.recipes.pipelines import PipelineRecipe
+from edgegen.recipes.report.confusion import Confusion
+from edgegen.recipes.sweep.folds import Folds
+from edgegen.recipes.sweep.grid import Candidate
+from edgegen.recordings import Recording
+from edgegen.stages.chain import run_steps
+from edgegen.stages.formats import Integers
+
+# Plain values, as JSON keeps them. A candidate that cannot be fitted has only "refused".
+Outcome = dict[str, Any]
+# The true class, the decision and the group of some held-out windows.
+Decisions = tuple[Integers, Integers, Integers]
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """What all candidates of a sweep share."""
+
+    train: Recording
+    folds: Folds
+    folder: Path
+    toolchain: str
+    # Of edgegen and of the compiler, where the sweep was started.
+    versions: tuple[str, str]
+
+    def job(self, candidate: Candidate, train: Recording) -> Job[Any]:
+        """A recipe reads `test` only for its notes, so a sweep shows it nothing held out."""
+        chosen = train.select_channels(candidate.channels)
+        return Job(candidate.config, candidate.settings, chosen, chosen, self.folder)
+
+
+def versions(toolchain: str) -> tuple[str, str]:
+    return __version__, find_toolchain(toolchain).version
+
+
+def _scoring_hop(candidate: Candidate, length: int) -> int:
+    return candidate.config.window.train_hop or max(1, length // 2)
+
+
+def _pipeline_decisions(
+    recipe: PipelineRecipe[Any], bench: Bench, candidate: Candidate
+) -> Iterator[Decisions]:
+    """Features are computed once; the steps that learn from labels are fitted on each fold."""
+    job = bench.job(candidate, bench.folds.recording)
+    length, stream = recipe.window_length(job), job.config.filter.stages(job.rate)
+    hop = _scoring_hop(candidate, length)
+    windows, truth, groups = labelled_windows(job.train, stream, length, hop)
+    features = recipe.extractor(job).fit(windows).transform(windows)
+    for fold in bench.folds.held_out:
+        held = np.isin(groups, fold)
+        if len(np.unique(truth[~held])) < 2:
+            raise EdgegenError(
+                f"Without {bench.folds.unit} {fold[0]}, too few classes have a window."
+            )
+        if held.any():
+            learners = make_pipeline(*recipe.learners(job)).fit(features[~held], truth[~held])
+            yield truth[held], learners.predict(features[held]), groups[held]
+
+
+def _refitted_decisions(bench: Bench, candidate: Candidate) -> Iterator[Decisions]:
+    """The whole recipe is fitted on each fold, and its float chain decides."""
+    recipe, pool = find_recipe(candidate.config.recipe), bench.folds.recording
+    assert pool.label is not None
+    for fold in bench.folds.held_out:
+        rest = pool.select_groups(set(bench.folds.groups) - set(fold))
+        chain = recipe.fit(bench.job(candidate, rest)).model.chain
+        chain = replace(chain, hop=_scoring_hop(candidate, chain.window), reject_below=0.0)
+        assert chain.classes is not None
+        indices = np.array([pool.classes.index(name) for name in chain.classes.tolist()])
+        for trial in (trial for trial in pool.trials() if pool.group[trial.start] in fold):
+            windows = chain.cut(chain.filtered(pool.signal[trial][:, candidate.channels]))
+            truth = chain.true_labels(pool.label[trial], len(windows))
+            if (known := truth >= 0).any():
+                decided = indices[chain.decide(run_steps(chain.steps, windows[known]))[0]]
+                yield truth[known], decided, np.full(len(decided), pool.group[trial.start])
+
+
+def cross_validate(bench: Bench, candidate: Candidate) -> Outcome:
+    """Each group's accuracy while it was held out; None for one that holds no whole window."""
+    recipe = find_recipe(candidate.config.recipe)
+    if isinstance(recipe, PipelineRecipe):
+        parts = list(_pipeline_decisions(recipe, bench, candidate))
+    else:
+        parts = list(_refitted_decisions(bench, candidate))
+    truth, decided, groups = map(np.concatenate, zip(*parts, strict=True))
+    right = [(truth == decided)[groups == group] for group in bench.folds.groups]
+    confusion = Confusion.of(truth, decided, len(bench.folds.recording.classes))
+    return {
+        "scores": [float(own.mean()) if len(own) else None for own in right],
+        "sensitivity": confusion.mean("recall"),
+        "specificity": confusion.mean("specificity"),
+    }
+
+
+def build(bench: Bench, candidate: Candidate) -> Outcome:
+    """The cost of the firmware that `edgegen build` would make of the candidate."""
+    config = candidate.config
+    model = find_recipe(config.recipe).fit(bench.job(candidate, bench.train)).model
+    board, tools = load_board(config.board), find_toolchain(bench.toolchain)
+    footprint = measure_footprint(model, board, config.acquisition, tools)
+    return {
+        "cycles": footprint.profile.cycles,
+        "cpu_load": footprint.cpu_load,
+        "flash_bytes": footprint.flash_bytes,
+        "ram_bytes": footprint.ram_bytes,
+        "problems": footprint.problems,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    # A digest of all that the outcome depends on.
+    key: str
+    measure: Callable[[Bench, Candidate], Outcome]
+    candidate: Candidate
+
+
+def perform(task: Task, bench: Bench) -> tuple[str, Outcome]:
+    if (here := versions(bench.toolchain)) != bench.versions:
+        raise EdgegenError(
+            f"A worker has edgegen {' and '.join(here)}, but this machine has "
+            f"{' and '.join(bench.versions)}. Install the same on both."
+        )
+    try:
+        with hidden(), warnings.catch_warnings(action="ignore", category=EdgegenWarning):
+            return task.key, task.measure(bench, task.candidate)
+    except ToolFailed:
+        raise
+    except EdgegenError as error:
+        return task.key, {"refused": str(error)}

@@ -1,0 +1,66 @@
+"""Plan a sweep, measure what is not yet on disk, and rank the candidates."""
+
+from contextlib import closing
+
+from edgegen.errors import EdgegenError
+from edgegen.firmware.boards import load_board
+from edgegen.firmware.toolchains import find_toolchain
+from edgegen.progress import track
+from edgegen.recipes.project import Project
+from edgegen.recipes.sweep.folds import Folds, plan_folds
+from edgegen.recipes.sweep.grid import Grid, candidates, choose_study
+from edgegen.recipes.sweep.measuring import Bench, versions
+from edgegen.recipes.sweep.ranking import Row, Sweep
+from edgegen.recipes.sweep.store import Planner, Store
+from edgegen.recipes.sweep.workers import on_cluster, on_cores
+
+
+def _who_took_part(folds: Folds, all_groups: bool) -> str:
+    named = f"groups {', '.join(map(str, folds.groups))}"
+    parts = named if folds.unit == "group" else f"{len(folds.groups)} blocks"
+    return f"Cross-validated on {parts}, in {len(folds.held_out)} folds. " + (
+        "The test part took part, so `edgegen verify` is no longer an independent check of the "
+        "choice."
+        if all_groups
+        else "The test part took no part, so `edgegen verify` stays an independent check; "
+        "--all-groups adds it."
+    )
+
+
+def run_sweep(
+    project: Project,
+    grid: Grid | None = None,
+    *,
+    folds: int | None = None,
+    all_groups: bool = False,
+    toolchain: str | None = None,
+    jobs: int | None = None,
+    dask: str | None = None,
+    fresh: bool = False,
+) -> Sweep:
+    """Each measurement is saved as it ends, so a sweep that is stopped goes on where it was."""
+    grid, train = grid or Grid(), project.job.train
+    board, tools = load_board(project.config.board), find_toolchain(toolchain)
+    study = choose_study(project, grid)
+    tried = candidates(project, study, grid)
+    parts = plan_folds(project.recording if all_groups else train, folds)
+    bench = Bench(train, parts, project.folder.absolute(), tools.name, versions(tools.name))
+
+    planner, store = Planner(bench, board), Store(project.build_folder / "sweep" / "measured")
+    pairs = [(planner.scoring(candidate), planner.building(candidate)) for candidate in tried]
+    tasks = {task.key: task for pair in pairs for task in pair}
+    outcomes = {key: found for key in tasks if not fresh and (found := store.load(key))}
+    reused, pending = len(outcomes), [task for key, task in tasks.items() if key not in outcomes]
+    if pending:
+        title = f"Sweeping {len(tried)} candidates" + (", resumed" if reused else "")
+        work = on_cluster(pending, bench, dask) if dask else on_cores(pending, bench, jobs)
+        with closing(work):
+            for key, outcome in track(work, title, len(pending)):
+                store.save(key, outcome)
+                outcomes[key] = outcome
+
+    rows = [Row(a.candidate, **outcomes[b.key] | outcomes[a.key]) for a, b in pairs]
+    if not any(row.scores for row in rows):
+        raise EdgegenError(f"No candidate could be fitted. {tried[0].name}: {rows[0].refused}")
+    notes = [_who_took_part(parts, all_groups), *parts.notes]
+    return Sweep(study, rows, parts, board, tools.name, notes, reused)
