@@ -1,0 +1,229 @@
+"""A linear Kalman filter with the user's matrices."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import repeat
+from math import ceil, log2
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy import linalg
+
+from edgegen.errors import EdgegenError, suggest
+from edgegen.stages.base import StreamStage
+from edgegen.stages.formats import Floats, Format
+from edgegen.stages.lowering import Buffer, Lowered, Site, Statistics, Table
+from edgegen.stages.matrices import covariance, read_matrices, real_array, square_root
+from edgegen.stages.tremor.streaming import SPLIT, axis_names, sample_scale
+
+MOST_STATES = MOST_MEASUREMENTS = 16
+_OUTPUTS = ("state", "prediction")
+_LOWEST_EXPONENT = -160
+_TOLERANCE = 1e-9
+
+
+def _rows(name: str, comment: str, matrix: Floats, sizes: Floats, bits: int) -> dict[str, Table]:
+    """The tables of an `eg_rows`, in which each row's size takes `bits` bits."""
+    exponents = np.where(sizes > 0, np.frexp(sizes)[1] - bits, _LOWEST_EXPONENT)
+    exponents = np.maximum(exponents, _LOWEST_EXPONENT)
+    values = np.rint(np.ldexp(matrix, -exponents[:, None])).astype(np.int32)
+    return {
+        name: Table(values, comment),
+        f"{name}_exponents": Table(exponents.astype(np.int32), "of each row"),
+    }
+
+
+def _unseen_growth(F: Floats, H: Floats) -> float:
+    """The largest eigenvalue of F, in size, among the states that never reach a measurement."""
+    F, scaling = linalg.matrix_balance(F, permute=False)
+    H = H @ scaling
+    lengths = np.linalg.norm(H, axis=1, keepdims=True)
+    unseen = linalg.null_space(H / np.where(lengths > 0, lengths, 1), _TOLERANCE)
+    while unseen.size:
+        leak = F @ unseen - unseen @ (unseen.T @ F @ unseen)
+        _, sizes, directions = np.linalg.svd(leak)
+        kept = directions[sizes <= 1e-13 * np.abs(F).max()]
+        if len(kept) == unseen.shape[1]:
+            return float(np.abs(np.linalg.eigvals(unseen.T @ F @ unseen)).max())
+        unseen = unseen @ kept.T
+    return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Kalman(StreamStage):
+    """Each frame is a prediction and then an update, from x0 (default 0) and P0 (default I).
+
+    A number for Q, R or P0 stands for that multiple of I. A signal with a multiple of H's rows as
+    channels is several axes, each filtered alike. `output` is "state", the updated estimate, or
+    "prediction": for each channel H F x, as `voluntary`, and the remainder, as `tremor`.
+    """
+
+    kind = "kalman"
+    F: Floats
+    H: Floats
+    Q: Floats | float
+    R: Floats | float
+    x0: Floats | float = 0.0
+    P0: Floats | float = 1.0
+    _: KW_ONLY
+    # Use the gain that the recursion converges to, from the first frame on.
+    steady_state: bool = False
+    output: Literal["state", "prediction"] = "state"
+
+    def __post_init__(self) -> None:
+        F, H = (np.atleast_2d(real_array(name, getattr(self, name))) for name in "FH")
+        n, x0 = len(F), real_array("x0", self.x0)
+        if F.shape != (n, n) or n > MOST_STATES:
+            raise EdgegenError(
+                f"F is shaped {F.shape}. Pass a square matrix of at most {MOST_STATES} states."
+            )
+        if H.shape[1:] != (n,) or len(H) > MOST_MEASUREMENTS:
+            raise EdgegenError(
+                f"H is shaped {H.shape}, and F has {n} states. Pass a row of {n} for each of at "
+                f"most {MOST_MEASUREMENTS} measurements."
+            )
+        if x0.shape not in ((), (n,), (n, 1)):
+            raise EdgegenError(f"x0 is shaped {x0.shape}, and F has {n} states. Pass {n} values.")
+        if self.output not in _OUTPUTS:
+            raise EdgegenError(
+                f"There is no output {self.output!r}. {suggest(str(self.output), _OUTPUTS)}"
+            )
+        checked = {
+            "F": F,
+            "H": H,
+            "Q": covariance("Q", self.Q, n),
+            "R": covariance("R", self.R, len(H), definite=True),
+            "x0": np.resize(x0, n),
+            "P0": covariance("P0", self.P0, n),
+        }
+        for name, matrix in checked.items():
+            object.__setattr__(self, name, matrix)
+        if (growth := _unseen_growth(F, H)) > 1 - _TOLERANCE:
+            raise EdgegenError(
+                f"The filter is unstable: F has a mode of size {growth:.6g} that H does not "
+                "observe, so its error never decays. Measure that state, damp it, or remove it."
+            )
+        if self.steady_state:
+            self._settled_covariance()
+
+    @classmethod
+    def from_npz(cls, path: str | Path, **options: Any) -> Self:
+        """From arrays named F, H, Q, R and, optionally, x0 and P0."""
+        return cls(**read_matrices(path, ("F", "H", "Q", "R"), ("x0", "P0")), **options)
+
+    def _gain(self, predicted: Floats) -> Floats:
+        return np.linalg.solve(self.H @ predicted @ self.H.T + self.R, self.H @ predicted).T
+
+    def _settled_covariance(self) -> Floats:
+        """Of the prediction."""
+        try:
+            settled: Floats = linalg.solve_discrete_are(self.F.T, self.H.T, self.Q, self.R)
+            closed_loop = self.F - self._gain(settled) @ self.H @ self.F
+            if np.abs(np.linalg.eigvals(closed_loop)).max() < 1 - 1e-7:
+                return settled
+        except (np.linalg.LinAlgError, ValueError):
+            pass
+        raise EdgegenError(
+            "The filter has no stable steady state: Q puts no noise on a state that does not "
+            "decay, so its gain falls to 0. Add process noise, or use steady_state=False."
+        )
+
+    def gains(self) -> Iterator[Floats]:
+        """K of each frame, for ever. It does not depend on the signal."""
+        if self.steady_state:
+            yield from repeat(self._gain(self._settled_covariance()))
+        P, identity = np.asarray(self.P0), np.eye(len(self.F))
+        while True:
+            predicted = self.F @ P @ self.F.T + self.Q
+            K = self._gain(predicted)
+            kept = identity - K @ self.H
+            P, before = kept @ predicted @ kept.T + K @ np.asarray(self.R) @ K.T, P
+            yield from repeat(K) if np.array_equal(P, before) else [K]
+
+    def _axes(self, channels: int) -> int:
+        if channels % len(self.H):
+            raise EdgegenError(
+                f"H has {len(self.H)} measurements and the signal has {channels} channels. Select "
+                f"{len(self.H)} channels, or a multiple of that for several axes."
+            )
+        return channels // len(self.H)
+
+    def _estimates(self, signal: Floats) -> Floats:
+        """(frames + 1, axes, states), starting with x0."""
+        axes = self._axes(signal.shape[1])
+        states = np.empty((len(signal) + 1, axes, len(self.F)))
+        states[0] = self.x0
+        measured = signal.reshape(len(signal), axes, len(self.H))
+        for index, (z, K) in enumerate(zip(measured, self.gains(), strict=False)):
+            x = states[index] @ self.F.T
+            states[index + 1] = x + (z - x @ self.H.T) @ K.T
+        return states
+
+    def reference(self, x: Floats) -> Floats:
+        x = np.column_stack([x])
+        states = self._estimates(x)
+        if self.output == "state":
+            return states[1:].reshape(len(x), states[0].size)
+        expected = (states[:-1] @ (self.H @ self.F).T).reshape(x.shape)
+        return np.stack([expected, x - expected], axis=-1).reshape(len(x), 2 * x.shape[1])
+
+    def output_names(self, names: Sequence[str]) -> list[str]:
+        if self.output == "prediction":
+            return axis_names(SPLIT, len(names))
+        return axis_names([f"x{index}" for index in range(len(self.F))], self._axes(len(names)))
+
+    def calibrate(self, x: Floats, y: Floats) -> Statistics:
+        n, m = len(self.F), len(self.H)
+        states = (y if self.output == "state" else self._estimates(x)).reshape(-1, n)
+        peak = np.abs(np.vstack([states, self.x0, states @ self.F.T])).max(axis=0)
+        # A state that stood still in this signal must have room for a step in a measurement.
+        step = np.abs(x).reshape(-1, m).max(axis=0) / 16
+        *_, (_, K) = zip(range(200), self.gains(), strict=False)
+        return {"peak": np.maximum(peak, np.abs(K) @ step)}
+
+    def _settled_gains(self, scales: Floats) -> Floats:
+        """As the C uses them: measurement by measurement, onto later measurements and states."""
+        P, m = self._settled_covariance(), len(self.H)
+        root = np.linalg.cholesky(self.H @ P @ self.H.T + self.R)
+        columns = np.hstack([root.T, linalg.solve_triangular(root, self.H @ P, lower=True)])
+        return np.asarray(columns / np.diag(root)[:, None] * scales[:m, None] / scales)
+
+    def lower(self, site: Site) -> Lowered:
+        n, m, axes = len(self.F), len(self.H), self._axes(site.input.size)
+        state = Format.for_peak(site.statistics["peak"])
+        x, z = state.scale[:, None], sample_scale(site.input).reshape(axes, m).max(axis=0)[:, None]
+        row_bits = 30 - ceil(log2(2 * n + m + 1) / 2)
+        tables = {
+            "x0": Table(state.quantize(self.x0), "the first state"),
+            "input_gains": Table.of_gains(site.input.scale / np.tile(z[:, 0], axes), "by channel"),
+        }
+        for name, matrix in (("f", self.F * x.T / x), ("h", self.H * x.T / z)):
+            tables |= _rows(name, name.upper(), matrix, np.abs(matrix).sum(axis=1), 30)
+        buffers, scratch = {"x": Buffer("int32_t", (axes, n))}, {}
+        if self.steady_state:
+            gains = self._settled_gains(np.vstack([z, x])[:, 0])
+            tables["gains"] = Table.of_gains(gains.ravel(), "the steady-state gains")
+        else:
+            for name, matrix, unit in (("q", self.Q, x), ("r", self.R, z), ("p0", self.P0, x)):
+                root = square_root(np.asarray(matrix)) / unit
+                comment = f"a square root of {name.upper()}"
+                tables |= _rows(name, comment, root, np.abs(root).max(axis=1), row_bits)
+            buffers |= {"root": Buffer("int32_t", (n, n)), "exponents": Buffer("int32_t", (n,))}
+            scratch = {
+                "array": Buffer("int32_t", (m + n, 2 * n + m)),
+                "exponents": Buffer("int32_t", (m + n,)),
+                "gains": Buffer("eg_gain", (m, m + n), 8, "eg_math.h"),
+            }
+        kind = "steady-state" if self.steady_state else "square-root"
+        return Lowered(
+            output=Format(np.tile(x[:, 0] if self.output == "state" else z.repeat(2), axes)),
+            template="kalman",
+            headers=["eg_kalman.h"],
+            summary=f"a {kind} Kalman filter of {n} states on {site.input.size} channels",
+            context={"n": n, "m": m, "axes": axes, "row_bits": row_bits},
+            tables=tables,
+            state=buffers,
+            scratch=scratch,
+            advice="use the steady-state gain, or fewer states",
+        )

@@ -1,0 +1,1 @@
+"""Stream stages that split motion into a predicted voluntary part and tremor."""

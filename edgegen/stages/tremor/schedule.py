@@ -1,0 +1,51 @@
+"""One axis's adjustment as a list of short tasks, which the C spreads over frames."""
+
+from collections.abc import Iterable, Sequence
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from edgegen.stages.lowering import Table
+
+
+class Task(NamedTuple):
+    # Its number in the kernel's enum.
+    kind: int
+    part: int
+    # Rough, on a Cortex-M4. Only the evenness of the load depends on it.
+    cycles: float
+
+
+MEASURE, LOAD, CORRELATE, MODEL, SPECTRUM, VALLEY, LOWPASS, SHARED_TASKS = range(8)
+
+
+def repeated(kind: int, cycles: Iterable[float]) -> list[Task]:
+    return [Task(kind, part, each) for part, each in enumerate(cycles)]
+
+
+def correlations(kind: int, window: int, lags: int) -> list[Task]:
+    return repeated(kind, [7 * window + 600] * ceil(lags / 6))
+
+
+def find_valley(window: int, order: int, bins: int) -> list[Task]:
+    return [
+        Task(MEASURE, 0, 11 * window),
+        Task(LOAD, 0, 9 * window),
+        *correlations(CORRELATE, window, order + 1),
+        *repeated(MODEL, (300 + 20 * reached for reached in range(order))),
+        *repeated(SPECTRUM, [80 * order] * ceil(bins / 8)),
+        Task(VALLEY, 0, 30 * bins + 600),
+    ]
+
+
+def lowpass(samples: int) -> list[Task]:
+    return repeated(LOWPASS, [12 * samples] * 4)
+
+
+def plan_table(tasks: Sequence[Task]) -> Table:
+    cycles = np.array([task.cycles for task in tasks], dtype=np.int64)
+    starts = (np.cumsum(cycles) - cycles) * 2**16 // cycles.sum()
+    rows = [(task.kind, task.part, start) for task, start in zip(tasks, starts, strict=True)]
+    comment = "the tasks of one axis's adjustment: kind, index, share of the work before it"
+    return Table(np.array(rows), comment, "eg_tremor_task", 4)
