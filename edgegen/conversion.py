@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from edgegen.compiler.calibration import calibrate
 from edgegen.compiler.optimise import optimise
 from edgegen.errors import EdgegenError, suggest
-from edgegen.importers.registry import Context, Imported, import_model
+from edgegen.importers.registry import Context, Imported, arranged, import_model, with_classes
 from edgegen.model import Model, numeric_array
 from edgegen.names import check_name
 from edgegen.stages.base import StreamStage
 from edgegen.stages.biquad import Biquads
-from edgegen.stages.chain import Chain, run_steps
-from edgegen.stages.decisions import Argmax, Sign
+from edgegen.stages.chain import Chain
 from edgegen.stages.formats import Floats, Integers
 
 _PROBE_ROWS = 8
@@ -53,23 +52,6 @@ def _rows(calibration: ArrayLike) -> NDArray[Any]:
 def _probe(parts: Sequence[NDArray[Any]]) -> Floats:
     longest = max(parts, key=len)
     return np.array(longest[:: -(-len(longest) // _PROBE_ROWS)], dtype=np.float64)
-
-
-def _with_classes(imported: Imported, classes: ArrayLike, probe: Floats) -> Imported:
-    """Name the classes anew, or end a network in a decision."""
-    labels, scores = np.asarray(classes), run_steps(imported.steps, probe)
-    are_shares = scores.min() >= 0 and np.allclose(scores.sum(axis=1), 1, atol=1e-4)
-    decision = imported.decision or (
-        Argmax(shares=bool(are_shares)) if scores.shape[1] > 1 else Sign()
-    )
-    if not imported.decision and scores.shape[1] == 1 and scores.min() >= 0 and scores.max() <= 1:
-        raise EdgegenError(
-            "The model's one output may be a probability, but a decision takes its sign. "
-            "Export the network without its final sigmoid."
-        )
-    if labels.shape != (expected := decision.class_count(scores.shape[1]),):
-        raise EdgegenError(f"The model tells {expected} classes apart. Pass as many labels.")
-    return Imported(imported.steps, decision, labels)
 
 
 def _examples(
@@ -140,6 +122,7 @@ def convert(
             list of these to run one after another. None for a model of stream stages only.
         calibration: real input as the estimator takes it, (windows, channels, samples) or
             (rows, features), from rest to the strongest signal. It sets every number format.
+            A network also takes it in the shape of its own input.
         name: the prefix of the C symbols and files.
         rate: samples a second, for the CPU budget and for acquisition.
         hop: samples from one window to the next. Default: the window's length.
@@ -153,7 +136,7 @@ def convert(
         sample_bits: 16 or 24. Default: 16 if the calibration data fits.
         window_bits: 16 to halve the window's RAM, at some cost in precision at rest; or 24.
         test_vectors: keep a few frames of the signal, for the self-test.
-        importer_options: `weight_bits=16` for networks.
+        importer_options: `weight_bits`, 8 or 16, for networks. Default: what each layer needs.
     """
     check_name(name)
     for key in importer_options.keys() - set(IMPORTER_OPTIONS):
@@ -168,6 +151,8 @@ def convert(
             else "Number formats are chosen from real data. Pass calibration=X."
         )
     stretches = [] if signal is None else _stretches(signal)
+    if calibration is not None:
+        calibration = arranged(estimator, numeric_array(calibration, "The calibration data"))
     rows = None if calibration is None else _rows(calibration)
     length = rows.shape[2] if rows is not None and rows.ndim == 3 else 0
     if window is not None and rows is not None and window != length:
@@ -181,7 +166,7 @@ def convert(
         probe = _probe([rows]) if rows is not None else _cut_probe(stages, stretches, length)
         imported = import_model(estimator, Context(probe, rate, importer_options))
         if classes is not None:
-            imported = _with_classes(imported, classes, probe)
+            imported = with_classes(imported, classes, probe)
     # With rows for frames, a hop only says how often they come.
     if rate and hop and not length and not stages:
         rate = rate / _whole_number(hop, "hop")

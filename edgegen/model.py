@@ -18,7 +18,8 @@ from edgegen.harness.self_test import render_self_test, self_test_frames
 from edgegen.harness.verify import Verification, compare
 from edgegen.names import check_name
 from edgegen.results import FULL_CONFIDENCE, Results
-from edgegen.stages.chain import Chain, batches, run_steps
+from edgegen.stages.base import Stage
+from edgegen.stages.chain import Chain, batches, leaves, run_steps
 from edgegen.stages.formats import Floats, Format, Integers
 from edgegen.storage import read_model, write_model
 
@@ -153,12 +154,23 @@ class Model:
         """One contiguous signal, (samples, channels), through the whole chain as on a board."""
         return self.stream().push(self.quantize(signal))
 
+    def _rows(self, X: ArrayLike) -> NDArray[Any]:
+        rows = numeric_array(X, "X")
+        first = next(leaves(self.chain.steps), None)
+        return first.arranged(rows) if first else rows
+
+    def _shaped(self, values: Floats) -> Floats:
+        last = self.chain.steps[-1] if self.chain.steps else None
+        return (
+            last.shaped(values) if isinstance(last, Stage) and not self.chain.decision else values
+        )
+
     def results(self, X: ArrayLike) -> Results:
         """Independent windows or feature rows, each through `NAME_predict`."""
         chain, form = self.chain, self.program.window
         if not chain.window and not chain.takes_rows:
             return self.run(X)
-        rows = numeric_array(X, "X")
+        rows = self._rows(X)
         shape = (form.size, chain.window) if chain.window else (form.size,)
         if rows.shape[1:] != shape:
             meaning = "windows, channels, samples" if chain.window else "rows, features"
@@ -193,6 +205,10 @@ class Model:
         return classes[indices]
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Labels; for a network without classes, the index of its highest output."""
+        last = self.chain.stages[-1]
+        if last.is_network and self.program.outputs > 1 and self.chain.decision is None:
+            return np.asarray(self.program.output.real(self.results(X).values).argmax(axis=1))
         return self.labels(self._decided(X).label)
 
     def confidence(self, X: ArrayLike) -> Floats:
@@ -201,7 +217,7 @@ class Model:
 
     def transform(self, X: ArrayLike) -> Floats:
         """The last vector of the chain, as floats; for a chain of stream stages, a row a sample."""
-        return self.program.output.real(self.results(X).values)
+        return self._shaped(self.program.output.real(self.results(X).values))
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """The scores, in the estimator's units and shape."""
@@ -212,7 +228,7 @@ class Model:
         """What `transform` approximates, in float64."""
         if self.chain.stream and not self.chain.window:
             return self.chain.filtered(self._frames(X))
-        return run_steps(self.chain.steps, numeric_array(X, "X"))
+        return self._shaped(run_steps(self.chain.steps, self._rows(X)))
 
     def verify(
         self,

@@ -25,8 +25,8 @@ _INNER_ROWS = 64
 class _Error:
     """Sums of squares by element, so that large features do not hide small ones."""
 
-    def __init__(self, form: Format) -> None:
-        self._scale = form.scale
+    def __init__(self, form: Format, pooled: bool = False) -> None:
+        self._scale, self._pooled = form.scale, pooled
         self._signal, self._noise = np.zeros(form.size), np.zeros(form.size)
         self._rows = 0
         self.worst = 0.0
@@ -46,7 +46,7 @@ class _Error:
         if not alive.any():
             silent = (self._noise <= self._rows * self._scale**2).all()
             return np.inf if silent else -np.inf
-        if np.ptp(self._scale) == 0:
+        if self._pooled or np.ptp(self._scale) == 0:
             ratio = self._noise.sum() / self._signal.sum()
         else:
             ratio = np.mean(self._noise[alive] / self._signal[alive])
@@ -105,11 +105,17 @@ class Verification:
     def accuracy_fixed(self) -> float | None:
         return self._accuracy(self.fixed_labels)
 
+    def _culprit(self, stage: StageError) -> str:
+        """The first of the values inside a stage to be beyond the stage's tolerance."""
+        inside = (inner for inner in self.stages if inner.name.startswith(f"{stage.name}."))
+        first = next((inner for inner in inside if inner.snr_db < (stage.tolerance_db or 0)), None)
+        return f" The error starts at {first.name}." if first else ""
+
     @property
     def failures(self) -> list[str]:
         found = [
             f"Stage {stage.name} is {stage.own_snr_db:.1f} dB from its reference; its tolerance "
-            f"is {stage.tolerance_db:.0f} dB."
+            f"is {stage.tolerance_db:.0f} dB.{self._culprit(stage)}"
             for stage in self.stages
             if not stage.passed
         ]
@@ -135,8 +141,11 @@ class _Comparison:
     inner_rows: int
     errors: dict[str, tuple[_Error, _Error, float | None]] = field(default_factory=dict)
 
-    def _errors(self, name: str, form: Format, tolerance: float | None) -> tuple[_Error, _Error]:
-        return self.errors.setdefault(name, (_Error(form), _Error(form), tolerance))[:2]
+    def _errors(
+        self, name: str, form: Format, tolerance: float | None, pooled: bool = False
+    ) -> tuple[_Error, _Error]:
+        fresh = (_Error(form, pooled), _Error(form, pooled), tolerance)
+        return self.errors.setdefault(name, fresh)[:2]
 
     def _tap_sizes(self, frames: int) -> dict[int, int]:
         program = self.host.program
@@ -161,9 +170,9 @@ class _Comparison:
         for key, tap in node.inner_taps.items():
             inner_form = node.lowered.inner[key]
             values = inner_form.real(stream.tapped(tap, inner_form.size))
-            for error in self._errors(f"{node.name}.{key}", inner_form, None):
+            for error in self._errors(f"{node.name}.{key}", inner_form, None, stage.is_network):
                 error.add(inner[key].reshape(len(inner[key]), -1)[: len(values)], values)
-        total, own = self._errors(node.name, form, stage.tolerance_db)
+        total, own = self._errors(node.name, form, stage.tolerance_db, stage.is_network)
         total.add(expected, actual)
         if isinstance(stage, StreamStage):
             own.add(stage.reference(given), actual)

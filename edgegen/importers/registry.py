@@ -14,13 +14,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from sklearn.pipeline import Pipeline
 
 from edgegen import importers
 from edgegen.errors import EdgegenError
 from edgegen.stages.base import DecisionStage, Parallel, Stage, Step, WindowStage
 from edgegen.stages.chain import leaves, run_steps
+from edgegen.stages.decisions import Argmax, Sign
 from edgegen.stages.formats import Floats
+from edgegen.stages.network.stage import Layers
 
 
 class Unsupported(EdgegenError):
@@ -51,6 +54,8 @@ class Imported:
 
 
 FILE_IMPORTERS: dict[str, Callable[[Path, Context], Imported]] = {}
+# For files whose models have an input shape of their own: such data as windows or rows.
+FILE_ARRANGERS: dict[str, Callable[[Path, NDArray[Any]], NDArray[Any]]] = {}
 
 
 @singledispatch
@@ -144,6 +149,34 @@ def import_sequence(steps: Iterable[Any], context: Context) -> Imported:
 def _load_importers() -> None:
     for module in pkgutil.iter_modules(importers.__path__, f"{importers.__name__}."):
         import_module(module.name)
+
+
+def arranged(model: Any, x: NDArray[Any]) -> NDArray[Any]:
+    """Data shaped as the model's first step takes it, as windows or rows."""
+    _load_importers()
+    if isinstance(model, Pipeline):
+        model = [step for _, step in model.steps]
+    if isinstance(model, list | tuple):
+        return arranged(model[0], x) if model else x
+    if isinstance(model, str | Path) and Path(model).suffix.lower() in FILE_ARRANGERS:
+        return FILE_ARRANGERS[Path(model).suffix.lower()](Path(model), x)
+    return model.arranged(x) if hasattr(model, "arranged") else x
+
+
+def with_classes(imported: Imported, classes: ArrayLike, probe: Floats) -> Imported:
+    """Name the classes anew, or end a network in a decision."""
+    labels, scores = np.asarray(classes), run_steps(imported.steps, probe)
+    steps, decision = list(imported.steps), imported.decision
+    if not decision and scores.shape[1] > 1:
+        are_shares = scores.min() >= 0 and np.allclose(scores.sum(axis=1), 1, atol=1e-4)
+        decision = Argmax(shares=bool(are_shares))
+    elif not decision:
+        # A probability is above a half where its logit is above 0.
+        steps[-1:] = [step.logits() if isinstance(step, Layers) else step for step in steps[-1:]]
+        decision = Sign()
+    if labels.shape != (expected := decision.class_count(scores.shape[1]),):
+        raise EdgegenError(f"The model tells {expected} classes apart. Pass as many labels.")
+    return Imported(steps, decision, labels)
 
 
 def import_model(model: Any, context: Context) -> Imported:

@@ -8,9 +8,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgegen.stages.formats import Floats, Integers
 from edgegen.stages.lowering import Lowered, Site, Statistics
@@ -36,6 +37,9 @@ class Stage(Part, ABC):
     least_agreement: ClassVar[float] = 0.995
     # The most windows or rows that are worth running through `reference` to calibrate.
     calibration_limit: ClassVar[int] = 100_000
+    # A network: its values share one unit, so `verify` pools their errors whatever their scales,
+    # and without a decision `predict` gives the index of the highest.
+    is_network: ClassVar[bool] = False
 
     @abstractmethod
     def reference(self, x: Floats) -> Floats:
@@ -56,6 +60,14 @@ class Stage(Part, ABC):
     def plots(self, scene: Scene) -> list[Plot]:
         """What `edgegen report` draws of this stage."""
         return []
+
+    def arranged(self, x: NDArray[Any]) -> NDArray[Any]:
+        """For a model's first stage: data in the shape that the user knows, as stages take it."""
+        return x
+
+    def shaped(self, y: Floats) -> Floats:
+        """For a model's last stage: its rows of output in the shape that the user knows."""
+        return y
 
     def fuse(self, following: "Stage") -> "Stage | None":
         """One stage that does the work of this one and the next, if there is one."""

@@ -1,0 +1,147 @@
+/* Layers that combine neighbouring values: pooling, softmax and the Euclidean length.
+ *
+ * A pool or a group holds at most 65,535 values, so no sum can overflow.
+ */
+#ifndef EG_REDUCTION_H
+#define EG_REDUCTION_H
+
+#include "eg_tensor.h"
+
+/* An average has `gains` from its sum: one for all positions, or one each if their counts differ.
+ * A maximum has none, and keeps its input's scale. */
+typedef struct {
+    eg_axis rows, columns;
+    uint32_t channels;
+    const eg_gain *gains;
+    bool gain_each, wide;
+} eg_pool;
+
+/* One channel at one output position. */
+EG_INLINE int32_t eg_pool_one(const eg_pool *p, const int16_t *in, uint32_t y, uint32_t x)
+{
+    int32_t pooled = p->gains ? 0 : INT16_MIN;
+    for (uint32_t tap = 0; tap < p->rows.kernel; tap++) {
+        const uint32_t row = eg_under(&p->rows, y, tap);
+        EG_UNROLL(4)
+        for (uint32_t k = 0; k < p->columns.kernel; k++) {
+            const uint32_t column = eg_under(&p->columns, x, k);
+            if (row < p->rows.size && column < p->columns.size) {
+                const int32_t value = in[(row * p->columns.size + column) * p->channels];
+                pooled = p->gains ? pooled + value : eg_max(pooled, value);
+            }
+        }
+    }
+    return pooled;
+}
+
+EG_INLINE void eg_pool_run(const eg_pool *p, const int16_t *in, void *out, uint32_t *flags)
+{
+    uint32_t at = 0;
+    EG_NO_UNROLL
+    for (uint32_t y = 0; y < p->rows.outputs; y++) {
+        EG_NO_UNROLL
+        for (uint32_t x = 0; x < p->columns.outputs; x++, at++) {
+            EG_NO_UNROLL
+            for (uint32_t channel = 0; channel < p->channels; channel++) {
+                int32_t value = eg_pool_one(p, in + channel, y, x);
+                if (p->gains) {
+                    value = eg_scale(value, p->gains[p->gain_each ? at : 0], flags);
+                }
+                eg_put(out, p->wide, at * p->channels + channel, value, flags);
+            }
+        }
+    }
+}
+
+/* `to_exponent` gives base-2 exponents in Q16. `to_output` takes shares in Q30; or, with
+ * `logarithm`, their base-2 logarithms in Q16. */
+typedef struct {
+    uint32_t groups, count;
+    eg_gain to_exponent, to_output;
+    bool logarithm, wide;
+} eg_softmax;
+
+EG_INLINE void eg_softmax_run(const eg_softmax *p, const int16_t *in, void *out, uint32_t *flags)
+{
+    uint32_t ignored = 0; /* a share is 0 long before its exponent saturates */
+    EG_NO_UNROLL
+    for (uint32_t first = 0; first < p->groups * p->count; first += p->count) {
+        int32_t top = INT16_MIN;
+        uint64_t whole = 0;
+        EG_NO_UNROLL
+        for (uint32_t i = first; i < first + p->count; i++) {
+            top = eg_max(top, in[i]);
+        }
+        EG_NO_UNROLL
+        for (uint32_t i = first; i < first + p->count; i++) {
+            const int32_t behind = eg_scale(top - in[i], p->to_exponent, &ignored);
+            whole += (uint32_t)eg_exp2_negative((uint32_t)behind, 16);
+        }
+        const int32_t excess = eg_max(32 - eg_clz64(whole), 0);
+        const int32_t log_whole = p->logarithm ? (eg_log2(whole) - (30 << 24) + 128) >> 8 : 0;
+        EG_NO_UNROLL
+        for (uint32_t i = first; i < first + p->count; i++) {
+            const int32_t behind =
+                eg_scale(top - in[i], p->to_exponent, p->logarithm ? flags : &ignored);
+            const uint32_t part = (uint32_t)eg_exp2_negative((uint32_t)behind, 16);
+            const int32_t y = p->logarithm ? eg_saturate32(-(int64_t)behind - log_whole, flags)
+                                           : eg_ratio(part >> excess, (uint32_t)(whole >> excess));
+            eg_put(out, p->wide, i, eg_scale(y, p->to_output, flags), flags);
+        }
+    }
+}
+
+/* Each group's length, max(|x|, floor) + margin; or, with `divide`, the group over its length.
+ * `floor` and `margin` are in input counts. `to_output` takes counts, or quotients in Q30. */
+typedef struct {
+    uint32_t groups, count;
+    eg_gain floor, margin, to_output;
+    bool divide, wide_in, wide;
+} eg_length;
+
+/* The size of a value, with `zeros` leading zeros taken away and 22 bits kept. */
+EG_INLINE uint32_t eg_leading(int32_t value, int32_t zeros)
+{
+    return eg_abs(value) << zeros >> 10;
+}
+
+EG_INLINE void eg_length_run(const eg_length *p, const void *in, void *out, uint32_t *flags)
+{
+    EG_NO_UNROLL
+    for (uint32_t group = 0; group < p->groups; group++) {
+        const uint32_t first = group * p->count;
+        uint32_t any = 1;
+        uint64_t squares = 0;
+        EG_NO_UNROLL
+        for (uint32_t i = first; i < first + p->count; i++) {
+            any |= eg_abs(eg_get(in, p->wide_in, i));
+        }
+        /* A block exponent: quiet groups are as exact as loud ones. */
+        const int32_t zeros = eg_clz(any), up = zeros - 10;
+        EG_NO_UNROLL
+        for (uint32_t i = first; i < first + p->count; i++) {
+            const uint32_t size = eg_leading(eg_get(in, p->wide_in, i), zeros);
+            squares += (uint64_t)size * size;
+        }
+        uint32_t ignored = 0; /* beside a floor that large, the group is next to nothing */
+        const int32_t least = eg_narrow(p->floor.mantissa, p->floor.shift - up, &ignored);
+        const int32_t margin = eg_narrow(p->margin.mantissa, p->margin.shift - up, &ignored);
+        const uint32_t length =
+            (uint32_t)eg_max((int32_t)eg_sqrt(squares), least) + (uint32_t)margin;
+        if (!p->divide) {
+            const eg_gain down = {p->to_output.mantissa, p->to_output.shift + up};
+            eg_put(out, p->wide, group, eg_scale64(length, down, flags), flags);
+            continue;
+        }
+        EG_NO_UNROLL
+        for (uint32_t i = first; i < first + p->count; i++) {
+            const int32_t value = eg_get(in, p->wide_in, i);
+            const uint32_t size = eg_leading(value, zeros);
+            const int32_t share = size ? eg_ratio(size, size > length ? size : length) : 0;
+            eg_put(out, p->wide, i, eg_scale(value < 0 ? -share : share, p->to_output, flags),
+                   flags);
+        }
+    }
+}
+
+#endif

@@ -1,0 +1,173 @@
+"""What flows along a graph's edges while it is traced, and how an operator sees its node."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from math import prod
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import NDArray
+
+from edgegen.stages.formats import Floats, Integers
+from edgegen.stages.network import Graph
+
+MOST_ELEMENTS = 1 << 25
+MIXES_ROWS = "it mixes the rows of a batch"
+
+
+@dataclass(frozen=True, eq=False)
+class Traced:
+    """A tensor that depends on the input. Each element is a `Graph` id * batch + its row.
+
+    Any operator that only moves elements can so be run on it, as on an ordinary array.
+    """
+
+    codes: Integers
+    # Where it is |x|, x^2 or a sum of squares: which of them, x, and the sum's axes.
+    origin: tuple[str, "Traced", tuple[int, ...]] | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.codes.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.codes.ndim
+
+    def moved(self, source: int | Sequence[int], target: int | Sequence[int]) -> "Traced":
+        return Traced(np.moveaxis(self.codes, source, target))
+
+    def reshaped(self, *shape: int) -> "Traced":
+        return Traced(self.codes.reshape(shape))
+
+
+Value = Traced | NDArray[Any]
+
+
+def check_size(shape: Sequence[int]) -> None:
+    if prod(max(int(size), 1) for size in shape) > MOST_ELEMENTS:
+        raise ValueError(f"it makes a tensor of more than {MOST_ELEMENTS:,} values")
+
+
+@dataclass(eq=False)
+class Trace:
+    """The network that is being built, from a batch of `batch` rows."""
+
+    graph: Graph
+    batch: int
+    # The ids that each `Length` layer measures, by the layer's index.
+    measured: dict[int, Integers] = field(default_factory=dict)
+    # Two ids, one step apart, from the first layer that works along time.
+    neighbours: Integers | None = None
+
+    def batch_axis(self, x: Traced) -> int | None:
+        """Zeros, whose codes are below `batch`, fit any row."""
+        rows, known = x.codes % self.batch, x.codes >= self.batch
+        for axis, size in enumerate(x.shape):
+            along = np.expand_dims(np.arange(size), tuple(range(1, x.ndim - axis)))
+            if size == self.batch and ((rows == along) | ~known).all():
+                return axis
+        return None
+
+    def one_row(self, core: int, *operands: Value) -> tuple[list[Any], Integers]:
+        """What each row has of the operands, as (items, last `core` axes); and the items by row."""
+        arrays = [o.codes if isinstance(o, Traced) else o for o in operands]
+        check_size(np.broadcast_shapes(*(array.shape for array in arrays)))
+        arrays = list(np.broadcast_arrays(*arrays))
+        shape = arrays[0].shape[arrays[0].ndim - core :]
+        if not arrays[0].size or len(shape) != core:
+            raise ValueError(f"its input is shaped {arrays[0].shape}")
+        items = [array.reshape(-1, prod(shape)) for array in arrays]
+        traced = [isinstance(operand, Traced) for operand in operands]
+        rows = items[traced.index(True)][:, 0] % self.batch
+        if len(rows) % self.batch:
+            raise ValueError(MIXES_ROWS)
+        order = np.argsort(rows, kind="stable").reshape(self.batch, -1)
+        parts = []
+        for item, is_traced in zip(items, traced, strict=True):
+            by_row = item[order]
+            if is_traced:
+                by_row, owners = np.divmod(by_row, self.batch)
+                if (owners != np.arange(self.batch)[:, None, None]).any():
+                    raise ValueError(MIXES_ROWS)
+            if (by_row != by_row[0]).any():
+                raise ValueError(MIXES_ROWS)
+            parts.append(by_row[0].reshape(-1, *shape))
+        return parts, order
+
+    def by_row(self, layer: Callable[..., Integers], core: int, *operands: Value) -> Traced:
+        """Add layers that work on the last `core` axes, wherever among the others the batch is."""
+        parts, order = self.one_row(core, *operands)
+        ids = layer(*parts)
+        codes = np.empty((order.size, *ids.shape[1:]), dtype=np.int64)
+        for row, items in enumerate(order):
+            codes[items] = ids * self.batch + row
+        shape = np.broadcast_shapes(*(operand.shape for operand in operands))
+        return Traced(codes.reshape(shape[: len(shape) - core] + ids.shape[1:]))
+
+    def note_time(self, sequence: Integers) -> None:
+        if self.neighbours is None and len(sequence) > 1:
+            self.neighbours = sequence[len(sequence) // 2 - 1 :][:2]
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    proto: onnx.NodeProto
+    opset: int
+    inputs: Sequence[Value | None] = ()
+
+    def attribute(self, name: str, default: Any = None) -> Any:
+        for attribute in self.proto.attribute:
+            if attribute.name == name:
+                value = onnx.helper.get_attribute_value(attribute)
+                if attribute.type == attribute.STRINGS:
+                    return [text.decode() for text in value]
+                return value.decode() if isinstance(value, bytes) else value
+        return default
+
+    def numbers(self, name: str, default: Any = ()) -> Floats:
+        """An attribute that holds weights."""
+        return _finite(self.attribute(name, default))
+
+    def operand(self, index: int) -> Value | None:
+        return self.inputs[index] if index < len(self.inputs) else None
+
+    def traced(self, index: int = 0) -> Traced:
+        if not isinstance(value := self.operand(index), Traced):
+            raise ValueError(f"its input {index} must depend on the network's input")
+        return value
+
+    def constant(self, index: int, default: Any = None) -> Any:
+        if isinstance(value := self.operand(index), Traced):
+            raise ValueError(f"its input {index} must be constant")
+        return default if value is None else value
+
+    def weights(self, index: int, default: Any = np.nan) -> Floats:
+        return _finite(self.constant(index, default))
+
+    def setting(self, name: str, index: int, default: Any = None) -> Any:
+        """What is an attribute in old operator sets and an input in new ones."""
+        value = self.attribute(name, self.constant(index, default))
+        return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _finite(values: Any) -> Floats:
+    array = np.asarray(values, dtype=np.float64)
+    if not np.isfinite(array).all():
+        raise ValueError("its weights are missing, NaN or infinite")
+    return array
+
+
+Operator = Callable[[Trace, Node], Value | Sequence[Value]]
+OPERATORS: dict[str, Operator] = {}
+
+
+def operator(*names: str) -> Callable[[Operator], Operator]:
+    """Register what a node with a traced input does. It raises ValueError to refuse the node."""
+
+    def register(function: Operator) -> Operator:
+        OPERATORS.update(dict.fromkeys(names, function))
+        return function
+
+    return register
