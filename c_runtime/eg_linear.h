@@ -106,8 +106,8 @@ EG_SHARED int64_t eg_convolve32(const int32_t *a, const int32_t *r, uint32_t cou
     for (; count % 4; count--) {
         sum = eg_smlal(*a++, *r--, sum);
     }
-    EG_NO_UNROLL
-    for (const int32_t *const end = a + count; a != end; a += 4, r -= 4) {
+    EG_UNROLL(2)
+    for (; count; count -= 4, a += 4, r -= 4) {
         const int32_t a0 = a[0], a1 = a[1], a2 = a[2], a3 = a[3];
         const int32_t r0 = r[0], r1 = r[-1], r2 = r[-2], r3 = r[-3];
         sum = eg_smlal(a3, r3, eg_smlal(a2, r2, eg_smlal(a1, r1, eg_smlal(a0, r0, sum))));
@@ -122,8 +122,9 @@ EG_SHARED void eg_levinson_raise(const int32_t *r, int32_t *a, uint32_t order, u
     const int64_t missed = eg_convolve32(a, r + order + 1, order + 1);
     const int32_t k = -1 - eg_saturate(eg_scale64(missed, *inverse, flags), 31, flags);
     a[order + 1] = 0;
-    EG_NO_UNROLL
-    for (int32_t *low = a, *high = a + order + 1; low <= high; low++, high--) {
+    int32_t *low = a, *high = a + order + 1;
+    EG_UNROLL(4)
+    for (uint32_t left = (order + 3) / 2; left; left--, low++, high--) {
         const int32_t first = *low, second = *high;
         *low = eg_smmlar(2 * k, (int32_t)(2 * (uint32_t)second), first);
         *high = eg_smmlar(2 * k, (int32_t)(2 * (uint32_t)first), second);

@@ -16,7 +16,7 @@ enum {
     EG_TREMOR_MEASURE,
     EG_TREMOR_LOAD,
     EG_TREMOR_CORRELATE, /* six lags */
-    EG_TREMOR_MODEL,     /* one order */
+    EG_TREMOR_MODEL,     /* six orders */
     EG_TREMOR_SPECTRUM,  /* eight bins */
     EG_TREMOR_VALLEY,
     EG_TREMOR_LOWPASS, /* one section, in one direction */
@@ -329,7 +329,10 @@ EG_INLINE void eg_tremor_shared_task(const eg_tremor_adjuster *a, const eg_tremo
         eg_tremor_correlate(a, w, w->narrow, index, 30, w->lags);
         break;
     case EG_TREMOR_MODEL:
-        eg_tremor_model(w, index);
+        EG_NO_UNROLL
+        for (uint32_t order = 6 * index; order < 6 * index + 6 && order < a->order; order++) {
+            eg_tremor_model(w, order);
+        }
         break;
     case EG_TREMOR_SPECTRUM:
         eg_tremor_spectrum(a, w, index);

@@ -16,7 +16,7 @@ enum {
     EG_FITTED_AMPLITUDE,
     EG_FITTED_TARGETS,
     EG_FITTED_CROSS, /* six lags */
-    EG_FITTED_SOLVE, /* one equation */
+    EG_FITTED_SOLVE, /* three equations */
     EG_FITTED_TAPS
 };
 
@@ -69,9 +69,13 @@ EG_INLINE void eg_fitted_taper(const eg_tremor_adjuster *a, const eg_fitted *f,
 EG_SHARED void eg_fitted_narrow(const int32_t *a, const int32_t *b, uint32_t count, int32_t shift,
                                 int16_t *out)
 {
-    EG_UNROLL(4)
-    for (; count; count--) {
-        *out++ = (int16_t)((uint32_t)(*a++ - *b++) << shift >> 16);
+    if (count % 2) {
+        out[count - 1] = (int16_t)((uint32_t)(a[count - 1] - b[count - 1]) << shift >> 16);
+    }
+    EG_UNROLL(2)
+    for (uint32_t left = count / 2; left; left--, a += 2, b += 2, out += 2) {
+        const uint32_t first = (uint32_t)(a[0] - b[0]), second = (uint32_t)(a[1] - b[1]);
+        eg_store_pair(out, first << shift >> 16 | (second << shift & 0xFFFF0000u));
     }
 }
 
@@ -144,7 +148,11 @@ EG_INLINE void eg_fitted_task(const eg_tremor_adjuster *a, const eg_fitted *f,
                             23 + job->step_shift - job->target_shift, own->right);
         break;
     case EG_FITTED_SOLVE:
-        eg_fitted_solve(f, w, own, task->index);
+        EG_NO_UNROLL
+        for (uint32_t i = 3u * task->index; i < 3u * task->index + 3 && i + 1 < a->stream->taps;
+             i++) {
+            eg_fitted_solve(f, w, own, i);
+        }
         break;
     case EG_FITTED_TAPS:
         eg_fitted_taps(a, w, own->weights);

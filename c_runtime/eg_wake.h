@@ -14,8 +14,8 @@
 
 enum {
     EG_WAKE_REFLECT = EG_TREMOR_SHARED_TASKS,
+    EG_WAKE_DECOMPOSE, /* one level */
     EG_WAKE_NOISE,
-    EG_WAKE_DECOMPOSE,   /* one level */
     EG_WAKE_RECONSTRUCT, /* one level */
     EG_WAKE_PRODUCT,     /* one entry of the normal equations: 16 * row + column */
     EG_WAKE_WEIGHTS,
@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     int16_t *coefficients; /* level after level */
     int16_t *spare;
-    int16_t *columns; /* the approximations, then the ground truth */
+    int16_t *columns; /* the approximations */
     int64_t *products;
     int32_t *system, *weights;
 } eg_wake_work;
@@ -53,11 +53,11 @@ EG_INLINE void eg_wake_reflect(const eg_tremor_adjuster *a, int32_t *truth)
     }
 }
 
-/* The sums of squares behind R and Q, and the ground truth in 16 bits. */
-EG_INLINE void eg_wake_noise(const eg_tremor_adjuster *a, const eg_tremor_work *w, int16_t *column)
+/* The sums of squares behind R and Q, and the ground truth in place of the 16-bit window. */
+EG_INLINE void eg_wake_noise(const eg_tremor_adjuster *a, const eg_tremor_work *w)
 {
     const int32_t *const truth = w->truth + a->lead;
-    const int16_t *const window = w->narrow;
+    int16_t *const window = w->narrow;
     int64_t tremors = 0, steps = 0;
     int32_t last = truth[0];
     uint32_t flags = 0;
@@ -67,7 +67,7 @@ EG_INLINE void eg_wake_noise(const eg_tremor_adjuster *a, const eg_tremor_work *
         const int32_t tremor = window[i] * 128 - (now >> 3), step = (now - last) >> 3;
         tremors = eg_smlal(tremor, tremor, tremors);
         steps = eg_smlal(step, step, steps);
-        column[i] = (int16_t)eg_saturate(now >> 12, 16, &flags);
+        window[i] = (int16_t)eg_saturate(now >> 12, 16, &flags);
         last = now;
     }
     *w->flags |= flags;
@@ -143,16 +143,19 @@ EG_INLINE void eg_wake_reconstruct(const eg_wake *k, const eg_wake_work *own, ui
     *flags |= raised;
 }
 
-EG_INLINE int64_t eg_wake_product(const int16_t *a, const int16_t *b, uint32_t count)
+EG_INLINE void eg_wake_product(const eg_wake *k, const eg_wake_work *own, uint32_t i, uint32_t j,
+                               const int16_t *truth)
 {
+    const int16_t *a = own->columns + i * k->column;
+    const int16_t *b = j < k->levels ? own->columns + j * k->column : truth;
     int64_t sum = 0;
     EG_UNROLL(8)
-    for (uint32_t left = count / 2; left; left--) {
+    for (uint32_t left = k->column / 2; left; left--) {
         eg_pair x, y;
         eg_load_pairs(&a, &b, &x, &y);
         sum = eg_smlald(x, y, sum);
     }
-    return sum;
+    own->products[i * (k->levels + 1) + j] = sum;
 }
 
 EG_INLINE void eg_wake_weights(const eg_wake *k, const eg_wake_work *own, uint32_t *flags)
@@ -215,7 +218,7 @@ EG_INLINE void eg_wake_task(const eg_tremor_adjuster *a, const eg_wake *k, const
         eg_wake_reflect(a, w->truth);
         break;
     case EG_WAKE_NOISE:
-        eg_wake_noise(a, w, own->columns + k->levels * k->column);
+        eg_wake_noise(a, w);
         break;
     case EG_WAKE_DECOMPOSE:
         eg_wake_halve(k, index ? eg_wake_level(k, own, index - 1) : w->narrow, k->sizes[index],
@@ -225,9 +228,7 @@ EG_INLINE void eg_wake_task(const eg_tremor_adjuster *a, const eg_wake *k, const
         eg_wake_reconstruct(k, own, index, w->flags);
         break;
     case EG_WAKE_PRODUCT:
-        own->products[index / 16 * (k->levels + 1) + index % 16] =
-            eg_wake_product(own->columns + index / 16 * k->column,
-                            own->columns + index % 16 * k->column, k->column);
+        eg_wake_product(k, own, index / 16, index % 16, w->narrow);
         break;
     case EG_WAKE_WEIGHTS:
         eg_wake_weights(k, own, w->flags);

@@ -15,7 +15,9 @@ from edgegen.stages.base import StreamStage
 from edgegen.stages.formats import Floats, Format
 from edgegen.stages.lowering import Buffer, Lowered, Site, Statistics, Table
 from edgegen.stages.matrices import covariance, read_matrices, real_array, square_root
+from edgegen.stages.plots import Plot, Scene
 from edgegen.stages.tremor.streaming import SPLIT, axis_names, sample_scale
+from edgegen.stages.tremor_plots import tremor_plots
 
 MOST_STATES = MOST_MEASUREMENTS = 16
 _OUTPUTS = ("state", "prediction")
@@ -172,6 +174,9 @@ class Kalman(StreamStage):
         if self.output == "prediction":
             return axis_names(SPLIT, len(names))
         return axis_names([f"x{index}" for index in range(len(self.F))], self._axes(len(names)))
+
+    def plots(self, scene: Scene) -> list[Plot]:
+        return [] if self.output == "state" else tremor_plots(scene, self.output_names(scene.names))
 
     def calibrate(self, x: Floats, y: Floats) -> Statistics:
         n, m = len(self.F), len(self.H)

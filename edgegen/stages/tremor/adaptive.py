@@ -15,9 +15,11 @@ from edgegen.errors import EdgegenError
 from edgegen.stages.base import StreamStage
 from edgegen.stages.formats import Floats, Format, gain
 from edgegen.stages.lowering import Buffer, Lowered, Site, Statistics, Table
+from edgegen.stages.plots import Plot, Scene
 from edgegen.stages.tremor import schedule, streaming
 from edgegen.stages.tremor.spectrum import BINS, Search, peak_and_valley
 from edgegen.stages.tremor.streaming import check_whole
+from edgegen.stages.tremor_plots import tremor_plots
 
 _LOWEST_RATE, _HIGHEST_RATE = 20, 100 * streaming.MOST_BLOCK
 _MOST_WINDOW = 4096
@@ -170,6 +172,9 @@ class AdaptivePredictor(StreamStage):
 
     def output_names(self, names: Sequence[str]) -> list[str]:
         return streaming.axis_names(streaming.SPLIT + streaming.REPORT, len(names))
+
+    def plots(self, scene: Scene) -> list[Plot]:
+        return tremor_plots(scene, self.output_names(scene.names))
 
     def analyse(self, samples: Floats) -> Window | None:
         """None when all samples are equal."""

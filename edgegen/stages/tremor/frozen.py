@@ -12,7 +12,9 @@ from edgegen.stages.base import StreamStage
 from edgegen.stages.formats import Floats, Format
 from edgegen.stages.lowering import Lowered, Site, Statistics, Table
 from edgegen.stages.matrices import real_array
+from edgegen.stages.plots import Plot, Scene
 from edgegen.stages.tremor import streaming
+from edgegen.stages.tremor_plots import tremor_plots
 
 
 class Frozen(StreamStage):
@@ -41,6 +43,9 @@ class Frozen(StreamStage):
 
     def output_names(self, names: Sequence[str]) -> list[str]:
         return streaming.axis_names(streaming.SPLIT, len(names))
+
+    def plots(self, scene: Scene) -> list[Plot]:
+        return tremor_plots(scene, self.output_names(scene.names))
 
     def reference(self, x: Floats) -> Floats:
         axes, columns = np.column_stack([x]).T, []

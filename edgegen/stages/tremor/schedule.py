@@ -25,22 +25,22 @@ def repeated(kind: int, cycles: Iterable[float]) -> list[Task]:
 
 
 def correlations(kind: int, window: int, lags: int) -> list[Task]:
-    return repeated(kind, [7 * window + 600] * ceil(lags / 6))
+    return repeated(kind, [6.5 * window + 600] * ceil(lags / 6))
 
 
 def find_valley(window: int, order: int, bins: int) -> list[Task]:
     return [
-        Task(MEASURE, 0, 11 * window),
-        Task(LOAD, 0, 9 * window),
+        Task(MEASURE, 0, 14 * window),
+        Task(LOAD, 0, 14 * window),
         *correlations(CORRELATE, window, order + 1),
-        *repeated(MODEL, (300 + 20 * reached for reached in range(order))),
-        *repeated(SPECTRUM, [80 * order] * ceil(bins / 8)),
+        *repeated(MODEL, (2000 + 110 * reached for reached in range(0, order, 6))),
+        *repeated(SPECTRUM, [95 * order] * ceil(bins / 8)),
         Task(VALLEY, 0, 30 * bins + 600),
     ]
 
 
 def lowpass(samples: int) -> list[Task]:
-    return repeated(LOWPASS, [12 * samples] * 4)
+    return repeated(LOWPASS, [11 * samples] * 4)
 
 
 def plan_table(tasks: Sequence[Task]) -> Table:

@@ -30,7 +30,7 @@ _REFLECTED_SECONDS = 0.4
 _MOST_LEVELS = 7
 _LONGEST_FILTER = 30
 
-_REFLECT, _NOISE, _DECOMPOSE, _RECONSTRUCT, _PRODUCT, _WEIGHTS, _TAPS = range(
+_REFLECT, _DECOMPOSE, _NOISE, _RECONSTRUCT, _PRODUCT, _WEIGHTS, _TAPS = range(
     schedule.SHARED_TASKS, schedule.SHARED_TASKS + 7
 )
 
@@ -193,9 +193,9 @@ class Wake(AdaptivePredictor):
         return [
             Task(_REFLECT, 0, 15 * self._reflected),
             *schedule.lowpass(length + 2 * self._reflected),
-            Task(_NOISE, 0, 18 * length),
             *schedule.repeated(_DECOMPOSE, (n * (16 + 2 * filter_length) for n in sizes[1:])),
-            *schedule.repeated(_RECONSTRUCT, np.cumsum(sizes[:-1]) * (7 + filter_length)),
+            Task(_NOISE, 0, 18 * length),
+            *schedule.repeated(_RECONSTRUCT, np.cumsum(sizes[:-1]) * (6 + filter_length)),
             *(Task(_PRODUCT, entry, 2.3 * length) for entry in entries),
             Task(_WEIGHTS, 0, 70 * levels**3),
             Task(_TAPS, 0, 150 * self.history),
@@ -241,6 +241,6 @@ class Wake(AdaptivePredictor):
                 # Reconstruction works in pairs, so it may touch one value beyond a level.
                 "coefficients": Buffer("int16_t", (sum(sizes[1:]) + 2,)),
                 "spare": Buffer("int16_t", (sizes[1] + 2,)),
-                "columns": Buffer("int16_t", (levels + 1, column)),
+                "columns": Buffer("int16_t", (levels, column)),
             },
         )
