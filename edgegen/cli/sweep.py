@@ -28,7 +28,7 @@ def _items(text: str | None) -> list[str]:
 
 
 def _cells(row: "Row", result: "Sweep") -> list[str]:
-    from edgegen.recipes.report.markup import percent, whole
+    from edgegen.recipes.report.markup import MISSING, percent, whole
 
     verdict = "not possible" if row.refused else "no" if row.problems else "yes"
     p_values = [
@@ -37,8 +37,10 @@ def _cells(row: "Row", result: "Sweep") -> list[str]:
     return [
         "*" if row is result.choice else "",
         *row.candidate.labels.values(),
-        percent(row.score, 2),
-        percent(row.deviation, 2),
+        *(
+            MISSING if v is None else f"{result.measure.factor * v:.2f}"
+            for v in (row.score, row.deviation)
+        ),
         *(["best", ""] if row is result.best else p_values),
         whole(row.cycles),
         percent(row.cpu_load, 2),
@@ -52,7 +54,17 @@ def _print(result: "Sweep") -> None:
     from edgegen.recipes.sweep.results import settings_lines
 
     board, unit = result.board.name, result.folds.unit
-    figures = ["accuracy %", "sd", "p", "Holm p", "cycles", "CPU %", "flash", "RAM", "fits"]
+    figures = [
+        result.measure.title,
+        "sd",
+        "p",
+        "Holm p",
+        "cycles",
+        "CPU, %",
+        "flash",
+        "RAM",
+        "fits",
+    ]
     rows = [_cells(row, result) for row in result.rows]
     output.print_table(["", *result.axes, *figures], rows, left=1 + len(result.axes))
     output.say(
@@ -72,7 +84,7 @@ def sweep(
     target: Annotated[Path, typer.Argument(help="A project folder.")] = Path(),
     study: Annotated[
         str | None,
-        typer.Option(help="windows, wavelets or features. Default: what suits the recipe."),
+        typer.Option(help="windows, wavelets, features or predictors. Default: the recipe's."),
     ] = None,
     windows: Annotated[str | None, _list_option("Lengths, such as 64,128 or 64ms,128ms.")] = None,
     channel_counts: Annotated[
@@ -88,7 +100,14 @@ def sweep(
         typer.Option(metavar="KEY=LIST", help="Any other setting, such as model.C=1,10,30."),
     ] = None,
     folds: Annotated[
-        int | None, typer.Option(min=2, max=1000, help="Default: one for each group, up to 12.")
+        int | None,
+        typer.Option(min=2, max=1000, help="Default: one a group up to 12; 2 for networks."),
+    ] = None,
+    training: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Of the project's training, for networks. Default: 0.2."
+        ),
     ] = None,
     all_groups: Annotated[
         bool, typer.Option("--all-groups", help="Cross-validate on the test groups too.")
@@ -109,9 +128,9 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Compare settings by cross-validated accuracy, cycles, flash and RAM."""
-    from edgegen.recipes.sweep.grid import Grid
     from edgegen.recipes.sweep.results import records, write_results
     from edgegen.recipes.sweep.running import run_sweep
+    from edgegen.recipes.sweep.studies import Grid
     from edgegen.recipes.target import open_target
     from edgegen.recordings import parse_indices
 
@@ -126,6 +145,7 @@ def sweep(
         levels=() if levels is None else parse_indices(levels),
         features=_items(features),
         vary=vary or (),
+        training=training,
     )
     try:
         result = run_sweep(

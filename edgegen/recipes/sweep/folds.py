@@ -1,5 +1,6 @@
 """The parts that cross-validation holds out in turn. No window lies in two of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -7,9 +8,8 @@ import numpy as np
 
 from edgegen.errors import EdgegenError
 from edgegen.recordings import Recording
-from edgegen.recordings.recording import changes
+from edgegen.recordings.recording import changes, per_sample
 
-_MOST_FOLDS = 12
 _BLOCKS = 6
 
 
@@ -31,8 +31,9 @@ class Folds:
 def _classes_by_group(recording: Recording) -> dict[int, list[int]]:
     """Of the groups that have a label."""
     found: dict[int, set[int]] = {}
-    for trial in recording.trials() if recording.label is not None else ():
-        assert recording.label is not None
+    if recording.label is None:
+        return {}
+    for trial in recording.trials():
         labels = set(np.unique(recording.label[trial]).tolist()) - {-1}
         found.setdefault(int(recording.group[trial.start]), set()).update(labels)
     return {group: sorted(labels) for group, labels in found.items() if labels}
@@ -53,25 +54,32 @@ def _in_blocks(recording: Recording, count: int) -> Recording:
             place = (before + np.arange(len(run))) * count // total
             block[run.start : run.stop] = index * count // len(own) if len(own) >= count else place
             before += len(run)
-    return replace(
-        recording, trial=np.searchsorted(starts, range(len(block)), "right"), group=block
-    )
+    lengths = np.diff([*starts, recording.samples])
+    return replace(recording, trial=per_sample(range(len(starts)), lengths), group=block)
 
 
-def plan_folds(recording: Recording, count: int | None = None) -> Folds:
-    """By default each group is a fold of its own, up to 12."""
-    classes = _classes_by_group(recording)
+def _dealt(order: Sequence[int], count: int) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(order[start::count]) for start in range(min(count, len(order))))
+
+
+def plan_folds(
+    recording: Recording, count: int | None = None, most: int = 12, labelled: bool = True
+) -> Folds:
+    """Without `count`, each group is a fold of its own, up to `most` folds."""
+    if not labelled:
+        recording = replace(recording, label=per_sample([0], [recording.samples]))
+    classes, least = _classes_by_group(recording), 2 if labelled else 1
     present = {label for labels in classes.values() for label in labels}
-    if len(present) < 2:
+    if len(present) < least:
         raise EdgegenError("The sweep needs two labelled classes. Record another.")
     lonely = [c for c in sorted(present) if sum(c in own for own in classes.values()) < 2]
-    if len(present) - len(lonely) < max(2, len(present) / 2):
-        blocks = _in_blocks(recording, count or _BLOCKS)
+    if len(present) - len(lonely) < max(least, len(present) / 2):
+        blocks = _in_blocks(recording, max(count or 0, _BLOCKS))
         note = (
-            "No group can be held out and leave its classes to train on, so each class's signal "
-            "was cut into consecutive blocks. They share a sitting, which flatters accuracy."
+            f"There are too few groups{' of each class' * labelled} to hold one out, so the signal "
+            "was cut into consecutive blocks. They share a sitting, which flatters every score."
         )
-        return Folds(blocks, tuple((block,) for block in blocks.groups), "block", (note,))
+        return Folds(blocks, _dealt(blocks.groups, count or most), "block", (note,))
     if count and count > len(classes):
         raise EdgegenError(
             f"There are {len(classes)} groups, too few for {count} folds. Use --folds "
@@ -79,8 +87,6 @@ def plan_folds(recording: Recording, count: int | None = None) -> Folds:
         )
     # Dealing out groups in the order of their classes spreads each class over the folds.
     order = sorted(classes, key=lambda group: (classes[group], group))
-    count = count or min(len(order), _MOST_FOLDS)
     names = ", ".join(recording.classes[label] for label in lonely)
     notes = (f"These classes lie in one group only, so they always count as errors: {names}.",)
-    folds = tuple(tuple(order[start::count]) for start in range(count))
-    return Folds(recording, folds, "group", notes if lonely else ())
+    return Folds(recording, _dealt(order, count or most), "group", notes if lonely else ())

@@ -13,6 +13,7 @@ from edgegen import __version__
 from edgegen.errors import EdgegenError, EdgegenWarning
 from edgegen.firmware.boards import load_board
 from edgegen.firmware.toolchains import ToolFailed, find_toolchain
+from edgegen.model import Model
 from edgegen.progress import hidden
 from edgegen.recipes.base import Job, find_recipe, labelled_windows
 from edgegen.recipes.footprint import measure_footprint
@@ -20,6 +21,7 @@ from edgegen.recipes.pipelines import PipelineRecipe
 from edgegen.recipes.report.confusion import Confusion
 from edgegen.recipes.sweep.folds import Folds
 from edgegen.recipes.sweep.grid import Candidate
+from edgegen.recipes.sweep.tremor import prediction_snr
 from edgegen.recordings import Recording
 from edgegen.stages.chain import run_steps
 from edgegen.stages.formats import Integers
@@ -51,6 +53,14 @@ def versions(toolchain: str) -> tuple[str, str]:
     return __version__, find_toolchain(toolchain).version
 
 
+def _fold_models(bench: Bench, candidate: Candidate) -> Iterator[tuple[Model, tuple[int, ...]]]:
+    """The whole recipe fitted without each fold, and that fold."""
+    recipe, folds = find_recipe(candidate.config.recipe), bench.folds
+    for fold in folds.held_out:
+        rest = folds.recording.select_groups(set(folds.groups) - set(fold))
+        yield recipe.fit(bench.job(candidate, rest)).model, fold
+
+
 def _scoring_hop(candidate: Candidate, length: int) -> int:
     return candidate.config.window.train_hop or max(1, length // 2)
 
@@ -76,13 +86,11 @@ def _pipeline_decisions(
 
 
 def _refitted_decisions(bench: Bench, candidate: Candidate) -> Iterator[Decisions]:
-    """The whole recipe is fitted on each fold, and its float chain decides."""
-    recipe, pool = find_recipe(candidate.config.recipe), bench.folds.recording
+    pool = bench.folds.recording
     assert pool.label is not None
-    for fold in bench.folds.held_out:
-        rest = pool.select_groups(set(bench.folds.groups) - set(fold))
-        chain = recipe.fit(bench.job(candidate, rest)).model.chain
-        chain = replace(chain, hop=_scoring_hop(candidate, chain.window), reject_below=0.0)
+    for model, fold in _fold_models(bench, candidate):
+        hop = _scoring_hop(candidate, model.chain.window)
+        chain = replace(model.chain, hop=hop, reject_below=0.0)
         assert chain.classes is not None
         indices = np.array([pool.classes.index(name) for name in chain.classes.tolist()])
         for trial in (trial for trial in pool.trials() if pool.group[trial.start] in fold):
@@ -93,13 +101,29 @@ def _refitted_decisions(bench: Bench, candidate: Candidate) -> Iterator[Decision
                 yield truth[known], decided, np.full(len(decided), pool.group[trial.start])
 
 
+def _tremor_scores(bench: Bench, candidate: Candidate) -> Outcome:
+    pool, groups = bench.folds.recording, bench.folds.groups
+    levels = {
+        group: prediction_snr(model, pool.select_groups([group]), seed=groups.index(group))
+        for model, fold in _fold_models(bench, candidate)
+        for group in fold
+    }
+    if set(levels.values()) == {None}:
+        raise EdgegenError("Every channel is constant. Record some tremor.")
+    return {"scores": [levels[group] for group in groups]}
+
+
 def cross_validate(bench: Bench, candidate: Candidate) -> Outcome:
-    """Each group's accuracy while it was held out; None for one that holds no whole window."""
+    """Each group's score while it was held out; None for one that holds nothing to score."""
     recipe = find_recipe(candidate.config.recipe)
+    if not recipe.needs_labels:
+        return _tremor_scores(bench, candidate)
     if isinstance(recipe, PipelineRecipe):
         parts = list(_pipeline_decisions(recipe, bench, candidate))
     else:
         parts = list(_refitted_decisions(bench, candidate))
+    if not parts:
+        raise EdgegenError("No held-out class lasts for a whole window. Shorten it.")
     truth, decided, groups = map(np.concatenate, zip(*parts, strict=True))
     right = [(truth == decided)[groups == group] for group in bench.folds.groups]
     confusion = Confusion.of(truth, decided, len(bench.folds.recording.classes))

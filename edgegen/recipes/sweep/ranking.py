@@ -16,6 +16,19 @@ SIGNIFICANCE = 0.05
 _MOST_PAIRS_TO_PERMUTE = 13
 
 
+@dataclass(frozen=True)
+class Measure:
+    """What the scores are. They are shown as `factor` times their value."""
+
+    key: str
+    title: str
+    factor: float
+
+
+ACCURACY = Measure("accuracy", "accuracy, %", 100)
+SNR = Measure("snr_db", "SNR, dB", 1)
+
+
 def wilcoxon(first: Floats, second: Floats) -> float:
     """The two-sided p-value of the signed-rank test. Equal and incomplete pairs are left out."""
     # Rounding keeps equal differences tied.
@@ -85,6 +98,7 @@ def _best(rows: Sequence[Row]) -> Row | None:
 @dataclass(eq=False)
 class Sweep:
     study: str
+    measure: Measure
     rows: list[Row]
     folds: Folds
     board: Board

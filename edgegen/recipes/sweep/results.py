@@ -8,7 +8,7 @@ from edgegen.generated import write_generated
 from edgegen.recipes.config_file import toml_value
 from edgegen.recipes.report.charts import Axis
 from edgegen.recipes.report.markup import render
-from edgegen.recipes.sweep.ranking import Row, Sweep
+from edgegen.recipes.sweep.ranking import ACCURACY, Row, Sweep
 from edgegen.text import csv_cell
 
 _FIGURES = ("p_value", "p_holm", "cycles", "cpu_load", "flash_bytes", "ram_bytes", "fits")
@@ -18,17 +18,17 @@ _SCORE_WIDTH, _COST_WIDTH, _GAP = 300, 110, 80
 
 def records(sweep: Sweep) -> list[dict[str, Any]]:
     """The rows of the CSV."""
+    key = sweep.measure.key
+    rates = ("sensitivity", "specificity") if sweep.measure is ACCURACY else ()
 
     def record(row: Row) -> dict[str, Any]:
         scores = row.scores or [None] * len(sweep.folds.groups)
         names = (f"{sweep.folds.unit}_{group}" for group in sweep.folds.groups)
         return {
             **row.candidate.labels,
-            "accuracy": row.score,
-            "accuracy_sd": row.deviation,
-            "sensitivity": row.sensitivity,
-            "specificity": row.specificity,
-            **{name: getattr(row, name) for name in _FIGURES},
+            key: row.score,
+            f"{key}_sd": row.deviation,
+            **{name: getattr(row, name) for name in (*rates, *_FIGURES)},
             "best": row is sweep.best,
             "best_that_fits": row is sweep.choice,
             **dict(zip(names, scores, strict=True)),
@@ -43,7 +43,8 @@ def settings_lines(row: Row) -> list[str]:
     tables: dict[str, list[str]] = {"": []}
     for key, value in row.candidate.changes.items():
         table, _, name = key.rpartition(".")
-        tables.setdefault(table, []).append(f"{name} = {toml_value(value)}")
+        line = f"# no {name}" if value is None else f"{name} = {toml_value(value)}"
+        tables.setdefault(table, []).append(line)
     if tables[""]:
         tables.setdefault("model", []).append("# and no other key")
     return [line for name, own in tables.items() for line in [f"[{name}]"] * bool(name) + own]
@@ -87,12 +88,15 @@ def _cost_panels(sweep: Sweep, start: float) -> list[_Panel]:
 
 def _plot(sweep: Sweep, name: str) -> str:
     """A line for each candidate, so that it reads alike for any grid."""
-    rows = sweep.rows
+    rows, factor = sweep.rows, sweep.measure.factor
     left = 44 + _CHARACTER_WIDTH * max(len(row.candidate.name) for row in rows)
-    scores = [[100 * score for score in row.scores if score is not None] for row in rows]
+    scores = [[factor * score for score in row.scores if score is not None] for row in rows]
     axis = Axis.around([s for own in scores for s in own], left, left + _SCORE_WIDTH, margin=0.04)
-    means = [row.score and 100 * row.score for row in rows]
-    panels = [_Panel("accuracy, %", means, axis, "{:.2f}"), *_cost_panels(sweep, axis.end + _GAP)]
+    means = [row.score and factor * row.score for row in rows]
+    panels = [
+        _Panel(sweep.measure.title, means, axis, "{:.2f}"),
+        *_cost_panels(sweep, axis.end + _GAP),
+    ]
     lines = [
         {"index": index, "row": row, "y": _TOP + _ROW_HEIGHT * (index + 0.5), "scores": own}
         for index, (row, own) in enumerate(zip(rows, scores, strict=True))

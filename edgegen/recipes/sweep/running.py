@@ -1,5 +1,6 @@
 """Plan a sweep, measure what is not yet on disk, and rank the candidates."""
 
+from collections.abc import Sequence
 from contextlib import closing
 
 from edgegen.errors import EdgegenError
@@ -7,11 +8,14 @@ from edgegen.firmware.boards import load_board
 from edgegen.firmware.toolchains import find_toolchain
 from edgegen.progress import track
 from edgegen.recipes.project import Project
+from edgegen.recipes.sweep import tremor
 from edgegen.recipes.sweep.folds import Folds, plan_folds
-from edgegen.recipes.sweep.grid import Grid, candidates, choose_study
+from edgegen.recipes.sweep.grid import Candidate, candidates
+from edgegen.recipes.sweep.habits import habits
 from edgegen.recipes.sweep.measuring import Bench, versions
-from edgegen.recipes.sweep.ranking import Row, Sweep
+from edgegen.recipes.sweep.ranking import ACCURACY, SNR, Row, Sweep
 from edgegen.recipes.sweep.store import Planner, Store
+from edgegen.recipes.sweep.studies import Grid, choose_study
 from edgegen.recipes.sweep.workers import on_cluster, on_cores
 
 
@@ -25,6 +29,15 @@ def _who_took_part(folds: Folds, all_groups: bool) -> str:
         else "The test part took no part, so `edgegen verify` stays an independent check; "
         "--all-groups adds it."
     )
+
+
+def _shortcuts(tried: Sequence[Candidate]) -> list[str]:
+    share = min(candidate.training for candidate in tried)
+    note = (
+        f"Networks got {share:.0%} of the project's training, so their accuracy is lower than a "
+        "full fit's, and may rank otherwise. --training 1 trains them in full."
+    )
+    return [note] if share < 1 else []
 
 
 def run_sweep(
@@ -41,9 +54,10 @@ def run_sweep(
     """Each measurement is saved as it ends, so a sweep that is stopped goes on where it was."""
     grid, train = grid or Grid(), project.job.train
     board, tools = load_board(project.config.board), find_toolchain(toolchain)
-    study = choose_study(project, grid)
-    tried = candidates(project, study, grid)
-    parts = plan_folds(project.recording if all_groups else train, folds)
+    study, axes = choose_study(project, grid)
+    tried, labelled = candidates(project, axes, grid), project.recipe.needs_labels
+    most = min(habits(candidate.config.recipe).most_folds for candidate in tried)
+    parts = plan_folds(project.recording if all_groups else train, folds, most, labelled)
     bench = Bench(train, parts, project.folder.absolute(), tools.name, versions(tools.name))
 
     planner, store = Planner(bench, board), Store(project.build_folder / "sweep" / "measured")
@@ -62,5 +76,8 @@ def run_sweep(
     rows = [Row(a.candidate, **outcomes[b.key] | outcomes[a.key]) for a, b in pairs]
     if not any(row.scores for row in rows):
         raise EdgegenError(f"No candidate could be fitted. {tried[0].name}: {rows[0].refused}")
-    notes = [_who_took_part(parts, all_groups), *parts.notes]
-    return Sweep(study, rows, parts, board, tools.name, notes, reused)
+    notes = [_who_took_part(parts, all_groups), *parts.notes, *_shortcuts(tried)]
+    notes += [] if labelled else [tremor.NOTE]
+    return Sweep(
+        study, ACCURACY if labelled else SNR, rows, parts, board, tools.name, notes, reused
+    )
