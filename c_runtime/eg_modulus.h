@@ -8,11 +8,16 @@
 
 #include "eg_math.h"
 
+/* Its leading zeros are the places by which the value can be shifted up. */
+EG_INLINE uint32_t eg_sign_changes(int32_t value)
+{
+    return (uint32_t)value ^ (uint32_t)value << 1;
+}
+
 /* roots[i] is sqrt(i * 2^55), for i from 0 to 257. */
 EG_INLINE int32_t eg_modulus(const uint32_t *roots, int32_t re, int32_t im)
 {
-    const uint32_t bits = (uint32_t)(re ^ re >> 31) | (uint32_t)(im ^ im >> 31);
-    const int32_t shift = eg_clz(2 * bits + 1);
+    const int32_t shift = eg_clz(eg_sign_changes(re) | eg_sign_changes(im) | 1u);
     re = (int32_t)((uint32_t)re << shift);
     im = (int32_t)((uint32_t)im << shift);
     /* 0, or from 2^28 to 2^31. */

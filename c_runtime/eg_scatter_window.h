@@ -50,10 +50,14 @@ EG_SHARED void eg_scatter_fft(int32_t *z, int32_t size_bits, int32_t copy_bits,
         eg_fft_first(z, size_bits);
         copy_bits = 2 - size_bits % 2;
     }
-    EG_NO_UNROLL
-    for (int32_t done = copy_bits; done < size_bits; done += 2) {
-        eg_fft_pass(z, (uint32_t)2 << size_bits, (uint32_t)2 << done, twiddles,
-                    (uint32_t)6 << (table_bits - done - 2));
+    /* Unrolled, each pass has constant offsets, which frees the registers that it needs. */
+    EG_UNROLL(14)
+    for (int32_t done = 1; done + 2 <= table_bits; done++) {
+        if (done == copy_bits && done < size_bits) {
+            eg_fft_pass(z, (uint32_t)2 << size_bits, (uint32_t)2 << done, twiddles,
+                        (uint32_t)6 << (table_bits - done - 2));
+            copy_bits += 2;
+        }
     }
 }
 
@@ -106,12 +110,12 @@ EG_INLINE int32_t eg_scatter_band(const eg_scatter_window *s, const eg_scatter_f
     const uint32_t count = (uint32_t)filter->bins, apart = (uint32_t)2 << filter->copy_bits;
     const int32_t size_bits = filter->size_bits;
     int32_t *const end = z + ((uint32_t)2 << size_bits), re, im;
-    uint32_t bits = 0;
+    uint32_t bits = 1;
     for (uint32_t i = 0; i < count; i++) {
         eg_scatter_bin(bins, size, first + i, &re, &im);
-        bits |= (uint32_t)(re ^ re >> 31) | (uint32_t)(im ^ im >> 31);
+        bits |= eg_sign_changes(re) | eg_sign_changes(im);
     }
-    const int32_t shift = eg_clz(2 * bits + 1);
+    const int32_t shift = eg_clz(bits);
     for (int32_t *point = z; point != end; point += apart) {
         EG_OPAQUE(point);
         point[0] = point[1] = 0;

@@ -19,7 +19,7 @@ _LEAST_SHARE = 1 / 16
 _LARGEST = 2**31 - 1
 
 
-class _Band(NamedTuple):
+class Band(NamedTuple):
     response: Complexes
     first_bin: int
     size_bits: int
@@ -29,7 +29,7 @@ class _Band(NamedTuple):
     reach: int
 
 
-def _band(frame: Frame, path: tuple[int, ...]) -> _Band:
+def band_of(frame: Frame, path: tuple[int, ...]) -> Band:
     response, level = frame.filter(path)
     size, size_bits = len(response), frame.size.bit_length() - 1 - level
     gain = np.abs(response)
@@ -42,7 +42,7 @@ def _band(frame: Frame, path: tuple[int, ...]) -> _Band:
     scale_bits = -int(np.log2(power_of_two_above(folded or 1.0)))
     # Each pass of the transform covers two bits.
     busy_bits = min(size_bits, ((count - 1).bit_length() + 1) // 2 * 2)
-    return _Band(
+    return Band(
         response[bins] * 2.0**scale_bits,
         first,
         size_bits,
@@ -72,7 +72,7 @@ def _output_bits(frame: Frame, paths: Sequence[Path], site: Site) -> Floats:
 
 
 def _filter_tables(
-    frame: Frame, paths: Sequence[Path], bands: dict[tuple[int, ...], _Band], is_complex: bool
+    frame: Frame, paths: Sequence[Path], bands: dict[tuple[int, ...], Band], is_complex: bool
 ) -> dict[str, Table]:
     places = {path.n: place for place, path in enumerate(paths)}
     responses: dict[bytes, int] = {}
@@ -93,7 +93,7 @@ def _filter_tables(
 
 def lower_frame(frame: Frame, paths: Sequence[Path], site: Site) -> Lowered:
     bands = {
-        path: _band(frame, path)
+        path: band_of(frame, path)
         for first, children in frame.tree(paths).items()
         for path in [(first,), *((first, second) for second in children)]
     }
