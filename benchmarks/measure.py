@@ -7,7 +7,14 @@ from edgegen.emulator.profile import Profile, profile_model
 from edgegen.firmware.bare import HARD_FLOAT, compile_bare
 from edgegen.model import Model
 
-FLAG_SETS = (("-O2",), ("-O3",), ("-O3", "-funroll-loops"), ("-O3", "-ffast-math"))
+FLAG_SETS = (
+    ("-O2",),
+    ("-O3",),
+    ("-O3", "-funroll-loops"),
+    ("-O3", "-ffast-math"),
+    ("-O3", "-ffast-math", "-ffp-contract=off"),
+    ("-O3", "-ffast-math", "-ffp-contract=off", "-funroll-loops"),
+)
 _HOSTED = (*HARD_FLOAT, "-std=gnu11", "-fbuiltin", "-fno-math-errno", "-lm", "-lc")
 
 
