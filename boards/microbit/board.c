@@ -12,11 +12,6 @@ fw_reset_cause fw_board_start(void)
     for (int tries = 0; tries < 100000 && !CLOCK_EVENTS_HFCLKSTARTED; tries++) {
     }
 
-    /* The Cortex-M0 has no cycle counter, but this timer runs at the CPU's clock. */
-    TIMER0_BITMODE = TIMER0_BITMODE_BITMODE_32Bit;
-    TIMER0_PRESCALER = 0;
-    TIMER0_TASKS_START = 1;
-
     GPIO_OUTSET = 1u << FW_TX_PIN;
     GPIO_PIN_CNF(FW_TX_PIN) = GPIO_PIN_CNF_DIR_Output;
     GPIO_PIN_CNF(FW_RX_PIN) = GPIO_PIN_CNF_DIR_Input;
@@ -27,6 +22,12 @@ fw_reset_cause fw_board_start(void)
     UART0_INTENSET = 1u << UART0_INTENSET_RXDRDY_Pos;
     UART0_TASKS_STARTTX = 1;
     UART0_TASKS_STARTRX = 1;
+
+    /* The Cortex-M0 has no cycle counter, but this timer runs at the CPU's clock. It starts
+     * last because QEMU notices that the UART listens only when something else wakes it. */
+    TIMER0_BITMODE = TIMER0_BITMODE_BITMODE_32Bit;
+    TIMER0_PRESCALER = 0;
+    TIMER0_TASKS_START = 1;
     return FW_RESET_POWER;
 }
 
