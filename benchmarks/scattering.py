@@ -77,9 +77,9 @@ def _baseline_cycles(window: Any) -> int:
 
 
 def _model_rows(
-    work: str, recording: Recording, mode: str, board: str, most: float, baseline: float
+    work: str, recording: Recording, board: str, most: float, baseline: float, **settings: Any
 ) -> Iterator[Row]:
-    model = RECIPE.fit(recipe_job(recording, [1], mode=mode)).model
+    model = RECIPE.fit(recipe_job(recording, [1], **settings)).model
     gcc, zig = profiles(model, board)
     yield Row(work, "cycles", gcc.cycles, zig.cycles, _BASELINE, baseline, most)
     # A windowed model is too slow for this hop; that does not change its size.
@@ -96,14 +96,16 @@ def rows() -> Iterator[Row]:
     windows = labelled_windows(job.test, job.config.filter.stages(job.rate), 256, 2048)[0]
     baseline = _baseline_cycles(windows[-1])
     work = "scattering-svm, J=5, Q=(8,1), 8 channels, filters to decision, a 32 ms hop"
-    yield from _model_rows(work, eight, "streaming", "nrf52", 300_000, baseline)
+    yield from _model_rows(work, eight, "nrf52", 300_000, baseline)
+    work = "the same with max_delay = 0.25, which shortens no filter"
+    yield from _model_rows(work, eight, "nrf52", 300_000, baseline, max_delay=0.25)
 
     # Two people's sixteen channels side by side; the cost does not depend on what they hold.
     other = read_recording(data_file("flexemg/s001.npz")).signal[: sixteen.samples]
     wide = replace(sixteen, signal=np.hstack([sixteen.signal, other]), channel_names=(), units=())
     hop_cycles = 0.032 * load_board("nrf52840").clock_hz
     work = "scattering-svm with 32 channels, a 32 ms hop"
-    yield from _model_rows(work, wide, "streaming", "nrf52840", hop_cycles, 4 * baseline)
+    yield from _model_rows(work, wide, "nrf52840", hop_cycles, 4 * baseline)
 
     work = "windowed scattering, 8 x 256, filters to decision"
-    yield from _model_rows(work, eight, "windowed", "nrf52", baseline, baseline)
+    yield from _model_rows(work, eight, "nrf52", baseline, baseline, mode="windowed")

@@ -10,7 +10,7 @@ from edgegen.features import Scattering, SpectralRegression
 from edgegen.recipes.base import Fitted, Job, Tables, stretches
 from edgegen.recipes.pipelines import PipelineRecipe, SvmSettings
 from edgegen.recordings import Recording
-from edgegen.stages.scattering.base import SHORTEST_WINDOW
+from edgegen.stages.scattering.base import LONGEST_WINDOW, SHORTEST_WINDOW
 from edgegen.stages.scattering.streaming import LEAST_CONTEXT, STEPS
 
 # The logarithm's offset, as a share of the signal's usual step from sample to sample.
@@ -33,7 +33,7 @@ class ScatteringSvmSettings(SvmSettings):
     wavelet: Literal["morlet", "gabor"] = Field(default="morlet", description='Or "gabor".')
     log: bool = Field(default=True, description="Take the logarithm of orders 1 and 2.")
     max_delay: float = Field(
-        default=0.25,
+        default=0.1,
         gt=0,
         description="Seconds that a streaming filter may lag. Longer ones are shortened or left "
         "out. The filters need twice their delay of signal beyond window.length.",
@@ -78,9 +78,10 @@ class ScatteringSvm(PipelineRecipe[ScatteringSvmSettings]):
         if job.settings.mode == "windowed":
             return length
         context = self.extractor(job).window_for(length) - length
-        most = max(LEAST_CONTEXT, int(2 * job.settings.max_delay * job.rate))
+        most = int(min(2 * job.settings.max_delay * job.rate, LONGEST_WINDOW))
         # Whole hops let the model take a hop's samples at a time.
-        return length + min(most, -(-context // hop) * hop)
+        whole_hops = min(most // hop, -(-context // hop)) * hop
+        return length + max(LEAST_CONTEXT, whole_hops or min(most, context))
 
     def learners(self, job: Job[ScatteringSvmSettings]) -> list[Any]:
         return [SpectralRegression(job.settings.alpha), job.settings.svm()]

@@ -123,11 +123,11 @@ def _stride(width: float, step: int) -> int:
 
 
 def _first_order(bank: Bank, bands: Sequence[int], step: int, most_delay: int) -> tuple[Job, float]:
-    """The job, and the width of its middle band."""
+    """The job, and the width of its widest band."""
     wavelets = [bank.first[n] for n in bands]
     reach = min(max(map(_reach, wavelets)), most_delay)
-    width = sorted(_width(wavelet, reach) for wavelet in wavelets)[len(wavelets) // 2]
-    stride = _stride(width, step)
+    widths = sorted(_width(wavelet, reach) for wavelet in wavelets)
+    stride = _stride(widths[len(widths) // 2], step)
 
     def side_at(level: int) -> int:
         room = (most_delay - halving_delay(level) >> level) + 1
@@ -152,7 +152,7 @@ def _first_order(bank: Bank, bands: Sequence[int], step: int, most_delay: int) -
         delay=(side << level) + halving_delay(level),
         zero_mean=all(wavelet.zero_mean for wavelet in wavelets),
     )
-    return job, width
+    return job, widths[-1]
 
 
 def _second_order(bank: Bank, parent: Job, width: float, step: int, most_delay: int) -> list[Job]:
