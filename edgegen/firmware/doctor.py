@@ -108,7 +108,9 @@ def _ports() -> Iterator[Finding]:
 def examine() -> Iterator[Finding]:
     needed = partial(_examine, required=True)
     yield needed("cache", "everything", _cache, "set EDGEGEN_CACHE to a folder you can write to")
-    yield needed("host compiler", "fit, verify, run", _host_compiler, f"check EDGEGEN_CC, or {_REINSTALL}")
+    yield needed(
+        "host compiler", "fit, verify, run", _host_compiler, f"check EDGEGEN_CC, or {_REINSTALL}"
+    )
     yield needed("Arm compiler, emulator", "build, profile", _cross_compiler, _REINSTALL)
     yield needed("cmake", "build", partial(_version, find_cmake), "pip install cmake")
     yield needed("ninja", "build", partial(_version, find_ninja), "pip install ninja")

@@ -290,7 +290,7 @@ class Device:
                     raise self._lost_state(message)
                 self._live_tag = None
                 self._events.append(message)
-            elif request and message and packet.tag == self._tag:
+            elif request and message and packet.tag == self._tag and packet.tag != self._live_tag:
                 answer = message
                 if isinstance(message, Status) and self.live:
                     self._count_gaps(message)

@@ -128,6 +128,8 @@ class Take:
             if self.complete or stop():
                 break
         self._note(device.stop(), ended=True)
+        if self.complete and not self._stretches:
+            raise LinkError("None of the trial's samples arrived. Check the cable.")
 
     def _skip_to(self, frame: int) -> None:
         frame = min(frame, self._end)

@@ -85,17 +85,19 @@ def plan_stm32(image: Image, board: Board, options: Options) -> Route:
     if Path(tool).stem == "stm32loader":
         ask = [tool, "--baud", _BAUD, "--parity", "none" if plain else "even"]
         send = [*ask, "--erase", "--write", "--verify", "--address", origin, "--go-address", origin]
-        ask, send = [*ask, "--port"], [*send, _BIN, "--port"]
+        ask, sends = [*ask, "--port"], [[*send, _BIN, "--port"]]
     else:
         ask = [tool, "-b", _BAUD, "-m", "8n1" if plain else "8e1"]
-        # Without a range stm32flash erases the whole chip.
-        extent = [] if options.mass_erase else ["-S", f"{origin}:{-(-len(image.data) // 4) * 4}"]
-        send = [*ask, *extent, "-f", "-w", _BIN, "-v", "-g", origin]
+        # With a range, only the sectors in it are erased.
+        extent = f"{origin}:{-(-len(image.data) // 4) * 4}"
+        sends = [[*ask, "-o"]] * options.mass_erase
+        sends.append([*ask, "-S", extent, "-f", "-w", _BIN, "-v", "-g", origin])
 
     def write() -> None:
         with _staged(image) as folder, tools.as_device(port, parity="E") as device:
             _check_chip(tools.run_showing([*ask, device], folder, _ENTER_ROM), board)
-            tools.run_showing([*send, device], folder, _ENTER_ROM)
+            for command in sends:
+                tools.run_showing([*command, device], folder, _ENTER_ROM)
 
-    route.steps, route.action = [shlex.join([*step, port]) for step in (ask, send)], write
+    route.steps, route.action = [shlex.join([*step, port]) for step in (ask, *sends)], write
     return route

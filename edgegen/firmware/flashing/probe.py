@@ -1,6 +1,7 @@
 """Flashing through a debug probe, with pyOCD."""
 
 import tempfile
+from contextlib import chdir
 from typing import Any
 
 from edgegen.errors import CheckFailed, EdgegenError, require
@@ -58,7 +59,8 @@ def _program(session: Any, image: Image, board: Board, mass_erase: bool) -> None
 def _write(probe: Any, image: Image, board: Board, mass_erase: bool) -> None:
     errors = _pyocd("core.exceptions")
     # An empty project folder: a pyocd.yaml or pyocd_user.py could turn erasing back on.
-    with tempfile.TemporaryDirectory(prefix="edgegen-") as folder:
+    # pyOCD changes to that folder, and does not change back.
+    with tempfile.TemporaryDirectory(prefix="edgegen-") as folder, chdir(folder):
         options = {
             "target_override": board.flash.pyocd_target,
             "auto_unlock": mass_erase,  # by default pyOCD erases a locked chip when it connects
