@@ -41,28 +41,38 @@ typedef struct {
 
 EG_INLINE uint32_t eg_large_step(int32_t last, int32_t now, uint32_t step)
 {
-    return (uint32_t)(now - last) + step > 2 * step;
+    const uint32_t change = (uint32_t)(now - last);
+    return ((step - change) >> 31) + ((step + change) >> 31);
+}
+
+/* Multiplies up to 8 factors into mantissa / 2^zeros. Each costs the mantissa one bit at most. */
+EG_INLINE void eg_log_factors(const eg_amplitude *p, eg_window in, uint32_t channel, uint32_t from,
+                              uint32_t count, uint32_t *mantissa, int32_t *zeros)
+{
+    const uint32_t offset = p->levels[channel].offset, guard = !p->levels[0].offset;
+    const int32_t lost = eg_clz(*mantissa | 1u);
+    *mantissa <<= lost;
+    *zeros += lost;
+    EG_UNROLL(8)
+    for (uint32_t i = 0; i < count; i++) {
+        const uint32_t factor = (eg_abs(eg_sample(in, channel, from + i)) << p->fraction) + offset;
+        const int32_t up = eg_clz(factor | guard);
+        *mantissa = (uint32_t)((uint64_t)*mantissa * (factor << up) >> 32);
+        *zeros += up;
+        EG_OPAQUE(*zeros);
+    }
 }
 
 EG_INLINE int64_t eg_log_sum(const eg_amplitude *p, eg_window in, uint32_t channel, uint32_t from,
                              uint32_t count)
 {
-    /* The product is mantissa * 2^(32 * count - zeros - 31). A factor costs it one bit at most. */
-    const uint32_t offset = p->levels[channel].offset, guard = !p->levels[0].offset;
     uint32_t mantissa = (uint32_t)1 << 31;
     int32_t zeros = 0;
-    EG_UNROLL(8)
-    for (uint32_t i = 0; i < count; i++) {
-        const uint32_t factor = (eg_abs(eg_sample(in, channel, from + i)) << p->fraction) + offset;
-        const int32_t up = eg_clz(factor | guard);
-        mantissa = (uint32_t)((uint64_t)mantissa * (factor << up) >> 32);
-        zeros += up;
-        if (i % 8 == 7) {
-            const int32_t lost = eg_clz(mantissa | 1u);
-            mantissa <<= lost;
-            zeros += lost;
-        }
+    EG_NO_UNROLL
+    for (const uint32_t end = from + count / 8 * 8; from != end; from += 8) {
+        eg_log_factors(p, in, channel, from, 8, &mantissa, &zeros);
     }
+    eg_log_factors(p, in, channel, from, count % 8, &mantissa, &zeros);
     const int32_t exponent = (32 - p->fraction) * (int32_t)count - zeros - 31;
     return mantissa ? eg_real_log2(eg_real_of(mantissa, exponent)) : EG_LOG_OF_ZERO;
 }
@@ -89,6 +99,7 @@ EG_INLINE void eg_amplitude_sums(const eg_amplitude *p, eg_window in, uint32_t c
             steps += eg_large_step(last, now, step);
         }
         last = now;
+        EG_OPAQUE(last);
     }
     block->squares = squares;
     block->sum = sum;

@@ -9,6 +9,7 @@
 #define EG_BAND_H
 
 #include "eg_dwt.h"
+#include "eg_median.h"
 
 enum {
     EG_BAND_RMS,
@@ -51,28 +52,49 @@ EG_INLINE uint32_t eg_opposite(int32_t a, int32_t b)
     return (uint32_t)((uint64_t)((int64_t)a * b) >> 63);
 }
 
-/* Updates the extremes; returns the sum, and adds the changes of sign to `crossings`. */
-EG_INLINE int64_t eg_band_scan(eg_band *band, const int32_t *c, uint32_t count, uint32_t *crossings)
+typedef struct {
+    int64_t sum;
+    int32_t low, last;
+    uint32_t range, crossings;
+} eg_band_scanner;
+
+EG_INLINE void eg_band_scan_one(eg_band_scanner *s, int32_t value)
 {
-    int64_t sum = 0;
-    int32_t low = band->low, last = eg_band_denoised(band->last);
-    uint32_t range = (uint32_t)(band->high - low), changes = 0;
-    EG_UNROLL(8)
-    for (; count; count--) {
-        const int32_t value = *c++, now = eg_band_denoised(value);
-        if (EG_UNLIKELY((uint32_t)(value - low) > range)) {
-            const int32_t high = eg_max(low + (int32_t)range, value);
-            low = eg_min(low, value);
-            range = (uint32_t)(high - low);
-        }
-        sum = eg_smlal(value, 1, sum);
-        changes += eg_opposite(last, now);
-        last = now;
+    if (EG_UNLIKELY((uint32_t)(value - s->low) > s->range)) {
+        const int32_t high = eg_max(s->low + (int32_t)s->range, value);
+        s->low = eg_min(s->low, value);
+        s->range = (uint32_t)(high - s->low);
     }
-    band->low = low;
-    band->high = low + (int32_t)range;
-    *crossings += changes;
-    return sum;
+    const int32_t now = eg_band_denoised(value);
+    s->sum = eg_smlal(value, 1, s->sum);
+    s->crossings += eg_opposite(s->last, now);
+    s->last = now;
+}
+
+/* Updates the extremes and the changes of sign, and returns the sum. */
+EG_SHARED int64_t eg_band_scan(eg_band *band, const int32_t *c, uint32_t count)
+{
+    eg_band_scanner s = {0, band->low, eg_band_denoised(band->last),
+                         (uint32_t)(band->high - band->low), band->crossings};
+    const int32_t *const end = c + count;
+    EG_NO_UNROLL
+    for (; count % 8; count--) {
+        eg_band_scan_one(&s, *c++);
+    }
+    EG_NO_UNROLL
+    for (; c != end; c += 8) {
+        EG_UNROLL(4)
+        for (uint32_t i = 0; i < 8; i += 2) {
+            const int32_t first = c[i], second = c[i + 1];
+            eg_band_scan_one(&s, first);
+            eg_band_scan_one(&s, second);
+            EG_OPAQUE(s.crossings);
+        }
+    }
+    band->low = s.low;
+    band->high = s.low + (int32_t)s.range;
+    band->crossings = s.crossings;
+    return s.sum;
 }
 
 EG_INLINE uint32_t eg_band_large_crossings(const int32_t *c, uint32_t count, int32_t last,
@@ -91,26 +113,68 @@ EG_INLINE void eg_accumulate(eg_real *total, int64_t value, int32_t exponent)
     *total = eg_real_add(*total, eg_real_of(value, exponent));
 }
 
+/* `scaled` is a deviation of 32 bits; the powers are those of its top 24. */
+EG_INLINE void eg_add_powers(int64_t sums[3], uint32_t scaled, bool higher)
+{
+    const int32_t deviation = (int32_t)scaled >> 8;
+    sums[0] = eg_smlal(deviation, deviation, sums[0]);
+    if (higher) {
+        const int32_t square = eg_smmulr((int32_t)scaled, deviation);
+        sums[1] = eg_smlal(square, deviation, sums[1]);
+        sums[2] = eg_smlal(square, square, sums[2]);
+    }
+}
+
+/* Of c * factor + bias, modulo 2^32. */
+EG_INLINE void eg_sum_powers(const int32_t *c, uint32_t count, uint32_t factor, uint32_t bias,
+                             bool higher, int64_t totals[3])
+{
+    int64_t sums[3];
+    sums[0] = sums[1] = sums[2] = 0;
+    const int32_t *const end = c + count;
+    EG_NO_UNROLL
+    for (; count % 8; count--) {
+        eg_add_powers(sums, (uint32_t)*c++ * factor + bias, higher);
+    }
+    EG_NO_UNROLL
+    for (; c != end; c += 8) {
+        EG_UNROLL(4)
+        for (uint32_t i = 0; i < 8; i += 2) {
+            const uint32_t first = (uint32_t)c[i], second = (uint32_t)c[i + 1];
+            eg_add_powers(sums, first * factor + bias, higher);
+            eg_add_powers(sums, second * factor + bias, higher);
+            /* Keeps GCC from loading all eight first, and running out of registers. */
+            EG_OPAQUE(c);
+        }
+    }
+    totals[0] = sums[0];
+    totals[1] = sums[1];
+    totals[2] = sums[2];
+}
+
+/* This loop needs every register, so it is a function of its own. */
+EG_SHARED void eg_sum_higher_powers(const int32_t *c, uint32_t count, uint32_t factor,
+                                    uint32_t bias, int64_t totals[3])
+{
+    eg_sum_powers(c, count, factor, bias, true, totals);
+}
+
 EG_INLINE void eg_band_powers(eg_band *band, const int32_t *c, uint32_t count, bool higher)
 {
     const int32_t pivot = band->pivot;
     const int32_t up = eg_clz(eg_abs(band->high - pivot) | eg_abs(band->low - pivot) | 1u) - 1;
-    int64_t second = 0, third = 0, fourth = 0;
-    EG_UNROLL(8)
-    for (; count; count--) {
-        const int32_t scaled = (int32_t)((uint32_t)(*c++ - pivot) << up), deviation = scaled >> 8;
-        second = eg_smlal(deviation, deviation, second);
-        if (higher) {
-            const int32_t square = eg_smmulr(scaled, deviation);
-            third = eg_smlal(square, deviation, third);
-            fourth = eg_smlal(square, square, fourth);
-        }
+    const uint32_t factor = (uint32_t)1 << up, bias = (uint32_t)-pivot << up;
+    int64_t sums[3];
+    if (higher) {
+        eg_sum_higher_powers(c, count, factor, bias, sums);
+    } else {
+        eg_sum_powers(c, count, factor, bias, false, sums);
     }
     const int32_t unit = band->exponent + 8 - up;
-    eg_accumulate(band->powers + 1, second, 2 * unit);
+    eg_accumulate(band->powers + 1, sums[0], 2 * unit);
     if (higher) {
-        eg_accumulate(band->powers + 2, third, 3 * unit + 24);
-        eg_accumulate(band->powers + 3, fourth, 4 * unit + 48);
+        eg_accumulate(band->powers + 2, sums[1], 3 * unit + 24);
+        eg_accumulate(band->powers + 3, sums[2], 4 * unit + 48);
     }
 }
 
@@ -130,16 +194,15 @@ EG_INLINE void eg_band_add(eg_band *band, const eg_span *piece, uint32_t wanted,
         band->low = band->high = c[0];
     }
     band->exponent = piece->exponent;
-    uint32_t crossings = 0;
-    const int64_t sum = eg_band_scan(band, c, count, &crossings);
+    const uint32_t crossings = band->crossings;
+    const int64_t sum = eg_band_scan(band, c, count);
     if (threshold) {
         const uint32_t step = (uint32_t)eg_real_round(threshold, -band->exponent);
-        crossings = eg_band_large_crossings(c, count, band->last, step);
+        band->crossings = crossings + eg_band_large_crossings(c, count, band->last, step);
     }
     if (!band->count) {
         band->pivot = eg_real_round(eg_real_over(eg_real_of(sum, 0), eg_real_of(count, 0)), 0);
     }
-    band->crossings += crossings;
     band->last = c[count - 1];
     band->count += count;
     eg_accumulate(band->powers, sum - (int64_t)band->pivot * (int32_t)count, band->exponent);
@@ -218,6 +281,21 @@ EG_INLINE void eg_band_features(const eg_band *band, uint32_t wanted, eg_real *f
     if (wanted & (EG_BIT(EG_BAND_KURTOSIS) | EG_BIT(EG_BAND_SKEWNESS))) {
         eg_band_shape(band, share, offset, variance, features);
     }
+}
+
+/* Of a band that came in one piece, which this destroys. */
+EG_INLINE eg_real eg_band_median(const eg_band *band, int32_t *c, eg_real std, uint32_t *bins)
+{
+    /* A median is within a standard deviation of the mean, however far spikes reach. In a short
+     * band that is not worth the clearing of more bins. */
+    int32_t first = band->low, last = band->high;
+    if (band->count >= 256) {
+        const int32_t reach = eg_min(eg_real_round(std, -band->exponent), EG_ONE_Q30 - 1);
+        first = eg_min(eg_max(first, band->pivot - reach), last);
+        last = eg_max(eg_min(last, band->pivot + reach), first);
+    }
+    const int32_t twice = eg_twice_median(c, band->count, band->low, band->high, first, last, bins);
+    return eg_real_of(eg_band_denoised(twice >> 1) ? twice : 0, band->exponent - 1);
 }
 
 #endif

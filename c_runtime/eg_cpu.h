@@ -139,6 +139,17 @@ EG_INLINE int32_t eg_shift_count(int32_t count)
 #endif
 }
 
+/* The value clamped to 0 ... 255. */
+EG_INLINE int32_t eg_clamp_byte(int32_t value)
+{
+#if EG_SIMD
+    __asm__("usat %0, #8, %1" : "=r"(value) : "r"(value));
+    return value;
+#else
+    return value < 0 ? 0 : value > 255 ? 255 : value;
+#endif
+}
+
 /* sum + low * low + high * high, modulo 2^32. */
 EG_INLINE int32_t eg_smlad(eg_pair a, eg_pair b, int32_t sum)
 {
@@ -290,6 +301,19 @@ EG_INLINE int32_t eg_smlawt(int32_t a, eg_pair b, int32_t sum)
 #endif
 }
 
+/* Clamps to a signed integer of 1 to 31 bits, and tells nobody. */
+EG_INLINE int32_t eg_clamp(int32_t value, int32_t bits)
+{
+#if EG_SIMD && defined(__OPTIMIZE__)
+    if (__builtin_constant_p(bits)) {
+        __asm__("ssat %0, %1, %2" : "=r"(value) : "i"(bits), "r"(value));
+        return value;
+    }
+#endif
+    const int32_t half = (int32_t)1 << (bits - 1);
+    return value < -half ? -half : value < half ? value : half - 1;
+}
+
 /* sum + a * b / 2^32 rounded, modulo 2^32. */
 EG_INLINE int32_t eg_smmlar(int32_t a, int32_t b, int32_t sum)
 {
@@ -301,9 +325,25 @@ EG_INLINE int32_t eg_smmlar(int32_t a, int32_t b, int32_t sum)
 #endif
 }
 
+/* A 64-bit sum in two words, which unlike an int64_t may go in any two registers. */
+typedef struct {
+    uint32_t low, high;
+} eg_halves;
+
+EG_INLINE int64_t eg_joined(eg_halves sum)
+{
+    return (int64_t)((uint64_t)sum.high << 32 | sum.low);
+}
+
+EG_INLINE eg_halves eg_halved(int64_t sum)
+{
+    const eg_halves halves = {(uint32_t)sum, (uint32_t)((uint64_t)sum >> 32)};
+    return halves;
+}
+
 /* One step of four dot products from two pairs of weights: whole[i] += (pair at *x) . (i-th pair
  * at *w), and low[i] likewise with only the weights' signed low bytes. Advances both pointers. */
-EG_INLINE void eg_dot_bytes_step(int64_t whole[2], int32_t low[2], const int16_t **x,
+EG_INLINE void eg_dot_bytes_step(eg_halves whole[2], int32_t low[2], const int16_t **x,
                                  const int16_t **w)
 {
 #if EG_SIMD
@@ -311,30 +351,39 @@ EG_INLINE void eg_dot_bytes_step(int64_t whole[2], int32_t low[2], const int16_t
     __asm__("ldr %[in], [%[x]], #4\n\t"
             "ldr %[w1], [%[w], #4]\n\t"
             "ldr %[w0], [%[w]], #8\n\t"
-            "smlald %Q[a], %R[a], %[in], %[w0]\n\t"
-            "smlald %Q[b], %R[b], %[in], %[w1]\n\t"
+            "smlald %[a0], %[a1], %[in], %[w0]\n\t"
+            "smlald %[b0], %[b1], %[in], %[w1]\n\t"
             "sxtb16 %[w0], %[w0]\n\t"
             "sxtb16 %[w1], %[w1]\n\t"
             "smlad %[c], %[in], %[w0], %[c]\n\t"
             "smlad %[d], %[in], %[w1], %[d]"
-            : [a] "+r"(whole[0]), [b] "+r"(whole[1]), [c] "+r"(low[0]), [d] "+r"(low[1]),
-              [x] "+r"(*x), [w] "+r"(*w), [in] "=&r"(in), [w0] "=&r"(w0), [w1] "=&r"(w1)
+            : [a0] "+r"(whole[0].low), [a1] "+r"(whole[0].high), [b0] "+r"(whole[1].low),
+              [b1] "+r"(whole[1].high), [c] "+r"(low[0]), [d] "+r"(low[1]), [x] "+r"(*x),
+              [w] "+r"(*w), [in] "=&r"(in), [w0] "=&r"(w0), [w1] "=&r"(w1)
             :
             : "memory");
 #else
     const int32_t x0 = (*x)[0], x1 = (*x)[1];
     for (int i = 0; i < 2; i++, *w += 2) {
         const int32_t w0 = (*w)[0], w1 = (*w)[1];
-        whole[i] += (int64_t)(x0 * w0) + x1 * w1;
+        whole[i] = eg_halved(eg_joined(whole[i]) + x0 * w0 + x1 * w1);
         low[i] = (int32_t)((uint32_t)low[i] + (uint32_t)(x0 * (int8_t)w0 + x1 * (int8_t)w1));
     }
     *x += 2;
 #endif
 }
 
-/* Two steps of two dot products: sums[i] += (pair at *x) . (i-th pair at *w), then the same with
- * the next pairs. Advances both pointers. */
-EG_INLINE void eg_dot2_steps(int64_t sums[2], const int16_t **x, const int16_t **w)
+/* One step of two dot products: sums[i] += (pair at *x) . (i-th pair at *w). Advances both. */
+EG_INLINE void eg_dot2_step(eg_halves sums[2], const int16_t **x, const int16_t **w)
+{
+    sums[0] = eg_halved(eg_smlald(eg_load_pair(*x), eg_load_pair(*w), eg_joined(sums[0])));
+    sums[1] = eg_halved(eg_smlald(eg_load_pair(*x), eg_load_pair(*w + 2), eg_joined(sums[1])));
+    *x += 2;
+    *w += 4;
+}
+
+/* Two such steps, with the loads together. */
+EG_INLINE void eg_dot2_steps(eg_halves sums[2], const int16_t **x, const int16_t **w)
 {
 #if EG_SIMD
     eg_pair x0, x1, w0, w1, w2, w3;
@@ -344,19 +393,18 @@ EG_INLINE void eg_dot2_steps(int64_t sums[2], const int16_t **x, const int16_t *
             "ldr %[w2], [%[w], #8]\n\t"
             "ldr %[w3], [%[w], #12]\n\t"
             "ldr %[w0], [%[w]], #16\n\t"
-            "smlald %Q[a], %R[a], %[x0], %[w0]\n\t"
-            "smlald %Q[b], %R[b], %[x0], %[w1]\n\t"
-            "smlald %Q[a], %R[a], %[x1], %[w2]\n\t"
-            "smlald %Q[b], %R[b], %[x1], %[w3]"
-            : [a] "+r"(sums[0]), [b] "+r"(sums[1]), [x] "+r"(*x), [w] "+r"(*w), [x0] "=&r"(x0),
-              [x1] "=&r"(x1), [w0] "=&r"(w0), [w1] "=&r"(w1), [w2] "=&r"(w2), [w3] "=&r"(w3)
+            "smlald %[a0], %[a1], %[x0], %[w0]\n\t"
+            "smlald %[b0], %[b1], %[x0], %[w1]\n\t"
+            "smlald %[a0], %[a1], %[x1], %[w2]\n\t"
+            "smlald %[b0], %[b1], %[x1], %[w3]"
+            : [a0] "+r"(sums[0].low), [a1] "+r"(sums[0].high), [b0] "+r"(sums[1].low),
+              [b1] "+r"(sums[1].high), [x] "+r"(*x), [w] "+r"(*w), [x0] "=&r"(x0), [x1] "=&r"(x1),
+              [w0] "=&r"(w0), [w1] "=&r"(w1), [w2] "=&r"(w2), [w3] "=&r"(w3)
             :
             : "memory");
 #else
-    for (int step = 0; step < 2; step++, *x += 2, *w += 4) {
-        sums[0] = eg_smlald(eg_load_pair(*x), eg_load_pair(*w), sums[0]);
-        sums[1] = eg_smlald(eg_load_pair(*x), eg_load_pair(*w + 2), sums[1]);
-    }
+    eg_dot2_step(sums, x, w);
+    eg_dot2_step(sums, x, w);
 #endif
 }
 
@@ -515,6 +563,36 @@ EG_INLINE void eg_move6(int32_t **to, const int32_t **from)
         EG_OPAQUE(word);
         *(*to)++ = word;
     }
+#endif
+}
+
+/* a[0], a[1], b[0] and b[1], in loads that stand together. */
+EG_INLINE void eg_load_four(int32_t v[4], const int32_t *a, const int32_t *b)
+{
+#if EG_SIMD
+    __asm__("ldr %0, %4\n\t"
+            "ldr %1, %5\n\t"
+            "ldr %2, %6\n\t"
+            "ldr %3, %7"
+            : "=&r"(v[0]), "=&r"(v[1]), "=&r"(v[2]), "=r"(v[3])
+            : "m"(a[0]), "m"(a[1]), "m"(b[0]), "m"(b[1]));
+#else
+    v[0] = a[0];
+    v[1] = a[1];
+    v[2] = b[0];
+    v[3] = b[1];
+#endif
+}
+
+/* Two stores of a cycle each, which compilers would merge into one of three cycles. */
+EG_INLINE void eg_store_two(int32_t *to, int32_t first, int32_t second)
+{
+#if EG_SIMD
+    ((volatile int32_t *)to)[0] = first;
+    ((volatile int32_t *)to)[1] = second;
+#else
+    to[0] = first;
+    to[1] = second;
 #endif
 }
 

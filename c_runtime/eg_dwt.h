@@ -30,19 +30,23 @@ typedef struct {
     int32_t exponent;
 } eg_dwt_node;
 
+EG_INLINE int32_t eg_dwt_shifted(int32_t value, int32_t up, int32_t down)
+{
+    return (int32_t)((uint32_t)value << up) >> down;
+}
+
 /* `to` may be `from`. Any shift down is allowed, and a shift up where the values fit. */
 EG_SHARED void eg_dwt_shift(int32_t *to, const int32_t *from, uint32_t count, int32_t shift)
 {
     const int32_t up = eg_max(shift, 0), down = eg_shift_count(-shift);
     for (; count >= 4; count -= 4, from += 4, to += 4) {
-        const int32_t a = from[0], b = from[1], c = from[2], d = from[3];
-        to[0] = (int32_t)((uint32_t)a << up) >> down;
-        to[1] = (int32_t)((uint32_t)b << up) >> down;
-        to[2] = (int32_t)((uint32_t)c << up) >> down;
-        to[3] = (int32_t)((uint32_t)d << up) >> down;
+        int32_t v[4];
+        eg_load_four(v, from, from + 2);
+        eg_store_two(to, eg_dwt_shifted(v[0], up, down), eg_dwt_shifted(v[1], up, down));
+        eg_store_two(to + 2, eg_dwt_shifted(v[2], up, down), eg_dwt_shifted(v[3], up, down));
     }
     for (; count; count--) {
-        *to++ = (int32_t)((uint32_t)*from++ << up) >> down;
+        *to++ = eg_dwt_shifted(*from++, up, down);
     }
 }
 
@@ -50,18 +54,19 @@ EG_SHARED void eg_dwt_shift(int32_t *to, const int32_t *from, uint32_t count, in
 EG_INLINE void eg_dwt_load(const eg_dwt *dwt, eg_window in, uint32_t channel, eg_span *x)
 {
     const int32_t shift = dwt->width - eg_width(in, channel, x->count);
-    int32_t *to = x->values;
-    uint32_t i = 0;
-    for (; i + 4 <= x->count; i += 4, to += 4) {
-        const int32_t a = eg_sample(in, channel, i), b = eg_sample(in, channel, i + 1);
-        const int32_t c = eg_sample(in, channel, i + 2), d = eg_sample(in, channel, i + 3);
-        to[0] = (int32_t)((uint32_t)a << shift);
-        to[1] = (int32_t)((uint32_t)b << shift);
-        to[2] = (int32_t)((uint32_t)c << shift);
-        to[3] = (int32_t)((uint32_t)d << shift);
-    }
-    for (; i < x->count; i++) {
-        *to++ = (int32_t)((uint32_t)eg_sample(in, channel, i) << shift);
+    if (in.wide) {
+        eg_dwt_shift(x->values, eg_row24(in, channel), x->count, shift);
+    } else {
+        const int16_t *from = eg_row16(in, channel);
+        int32_t *to = x->values;
+        EG_UNROLL(4)
+        for (uint32_t pairs = x->count / 2; pairs; pairs--, from += 2, to += 2) {
+            const int32_t first = from[0], second = from[1];
+            eg_store_two(to, eg_dwt_shifted(first, shift, 0), eg_dwt_shifted(second, shift, 0));
+        }
+        if (x->count % 2) {
+            *to = eg_dwt_shifted(*from, shift, 0);
+        }
     }
     x->exponent = -shift;
 }
@@ -101,11 +106,9 @@ EG_INLINE void eg_dwt_filter(const eg_dwt *dwt, int32_t *x, int32_t *high, uint3
             }
             samples = samples - dwt->taps + (odd ? 1 : -3);
         }
-        low[0] = sums[0];
-        low[1] = sums[2];
+        eg_store_two(low, sums[0], sums[2]);
         low[2] = sums[4];
-        high[0] = sums[1];
-        high[1] = sums[3];
+        eg_store_two(high, sums[1], sums[3]);
         high[2] = sums[5];
     }
 }

@@ -43,13 +43,15 @@ EG_SHARED void eg_emit(const eg_outputs *outputs, uint32_t row, const eg_real *f
 }
 
 /* The least n for which -2^n <= x < 2^n holds for all these values. */
-EG_INLINE int32_t eg_width32(const int32_t *x, uint32_t count)
+EG_SHARED int32_t eg_width32(const int32_t *x, uint32_t count)
 {
     /* x ^ 2x has its top bit where the sign bits end. */
     uint32_t changes = 1;
     for (; count >= 4; count -= 4, x += 4) {
-        const uint32_t a = (uint32_t)x[0], b = (uint32_t)x[1];
-        const uint32_t c = (uint32_t)x[2], d = (uint32_t)x[3];
+        int32_t v[4];
+        eg_load_four(v, x, x + 2);
+        const uint32_t a = (uint32_t)v[0], b = (uint32_t)v[1], c = (uint32_t)v[2],
+                       d = (uint32_t)v[3];
         changes |= (a ^ a << 1) | (b ^ b << 1) | (c ^ c << 1) | (d ^ d << 1);
     }
     for (; count; count--, x++) {

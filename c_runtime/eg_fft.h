@@ -16,10 +16,8 @@ EG_INLINE void eg_fft_first(int32_t *z, int32_t size_bits)
     if (size_bits % 2) {
         for (; z != end; z += 4) {
             const int32_t re = z[0] >> 1, im = z[1] >> 1, re1 = z[2], im1 = z[3];
-            z[0] = re + (re1 >> 1);
-            z[1] = im + (im1 >> 1);
-            z[2] = re - (re1 >> 1);
-            z[3] = im - (im1 >> 1);
+            eg_store_two(z, re + (re1 >> 1), im + (im1 >> 1));
+            eg_store_two(z + 2, re - (re1 >> 1), im - (im1 >> 1));
         }
         return;
     }
@@ -29,21 +27,19 @@ EG_INLINE void eg_fft_first(int32_t *z, int32_t size_bits)
         const int32_t rest_re = a_re - (z[2] >> 2), rest_im = a_im - (z[3] >> 2);
         const int32_t odd_re = c_re + (z[6] >> 2), odd_im = c_im + (z[7] >> 2);
         const int32_t turn_re = c_im - (z[7] >> 2), turn_im = (z[6] >> 2) - c_re;
-        z[0] = even_re + odd_re;
-        z[1] = even_im + odd_im;
-        z[2] = rest_re + turn_re;
-        z[3] = rest_im + turn_im;
-        z[4] = even_re - odd_re;
-        z[5] = even_im - odd_im;
-        z[6] = rest_re - turn_re;
-        z[7] = rest_im - turn_im;
+        eg_store_two(z, even_re + odd_re, even_im + odd_im);
+        eg_store_two(z + 2, rest_re + turn_re, rest_im + turn_im);
+        eg_store_two(z + 4, even_re - odd_re, even_im - odd_im);
+        eg_store_two(z + 6, rest_re - turn_re, rest_im - turn_im);
     }
 }
 
 /* point * (cos - i sin) / 2^32. */
 EG_INLINE void eg_fft_rotate(const int32_t *point, const int32_t *turn, int32_t *re, int32_t *im)
 {
-    const int32_t x = point[0], y = point[1], cosine = turn[0], sine = turn[1];
+    int32_t v[4];
+    eg_load_four(v, point, turn);
+    const int32_t x = v[0], y = v[1], cosine = v[2], sine = v[3];
     *re = eg_smmlar(y, sine, eg_smmulr(x, cosine));
     *im = eg_smmlsr(x, sine, eg_smmulr(y, cosine));
 }
@@ -56,22 +52,22 @@ EG_INLINE void eg_fft_pass(int32_t *z, uint32_t words, uint32_t span, const int3
         const int32_t *turns = twiddles;
         EG_NO_UNROLL
         for (const int32_t *const last = z + span; z != last; z += 2, turns += stride) {
+            /* Else the compilers spend their registers on a pointer for each quarter. */
+            EG_OPAQUE(z);
+            EG_OPAQUE(turns);
             int32_t b_re, b_im, c_re, c_im, d_re, d_im;
             eg_fft_rotate(z + 2 * span, turns + 2, &c_re, &c_im);
             eg_fft_rotate(z + 3 * span, turns + 4, &d_re, &d_im);
             const int32_t odd_re = c_re + d_re, odd_im = c_im + d_im;
             const int32_t turn_re = c_im - d_im, turn_im = d_re - c_re;
             eg_fft_rotate(z + span, turns, &b_re, &b_im);
-            const int32_t even_re = (z[0] >> 2) + b_re, rest_re = (z[0] >> 2) - b_re;
-            const int32_t even_im = (z[1] >> 2) + b_im, rest_im = (z[1] >> 2) - b_im;
-            z[0] = even_re + odd_re;
-            z[1] = even_im + odd_im;
-            z[span] = rest_re + turn_re;
-            z[span + 1] = rest_im + turn_im;
-            z[2 * span] = even_re - odd_re;
-            z[2 * span + 1] = even_im - odd_im;
-            z[3 * span] = rest_re - turn_re;
-            z[3 * span + 1] = rest_im - turn_im;
+            const int32_t a_re = z[0], a_im = z[1];
+            const int32_t even_re = (a_re >> 2) + b_re, rest_re = (a_re >> 2) - b_re;
+            const int32_t even_im = (a_im >> 2) + b_im, rest_im = (a_im >> 2) - b_im;
+            eg_store_two(z, even_re + odd_re, even_im + odd_im);
+            eg_store_two(z + span, rest_re + turn_re, rest_im + turn_im);
+            eg_store_two(z + 2 * span, even_re - odd_re, even_im - odd_im);
+            eg_store_two(z + 3 * span, rest_re - turn_re, rest_im - turn_im);
         }
     }
 }

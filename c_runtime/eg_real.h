@@ -75,14 +75,9 @@ EG_INLINE eg_real eg_real_subtract(eg_real a, eg_real b)
     return eg_real_add(a, eg_real_negate(b));
 }
 
-EG_INLINE eg_real eg_real_times(eg_real a, eg_real b)
+EG_SHARED eg_real eg_real_times(eg_real a, eg_real b)
 {
     return eg_real_of((int64_t)eg_mantissa(a) * eg_mantissa(b), eg_exponent(a) + eg_exponent(b));
-}
-
-EG_INLINE eg_real eg_real_scale(eg_real a, eg_gain gain)
-{
-    return eg_real_of((int64_t)eg_mantissa(a) * gain.mantissa, eg_exponent(a) - gain.shift);
 }
 
 /* a / b, or 0 where b is 0. */

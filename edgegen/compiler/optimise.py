@@ -7,6 +7,7 @@ from typing import cast
 from edgegen.stages.affine import Affine
 from edgegen.stages.base import Parallel, Stage, Step, StreamStage
 from edgegen.stages.chain import Chain
+from edgegen.stages.elementwise import Log
 
 
 def _simplify_branches(step: Parallel) -> Sequence[Step]:
@@ -17,9 +18,28 @@ def _simplify_branches(step: Parallel) -> Sequence[Step]:
     return [Affine.side_by_side(affine) if len(affine) == len(branches) else Parallel(branches)]
 
 
+def _log_in_branches(before: Sequence[Step], step: Step) -> Sequence[Step] | None:
+    """Branches, perhaps reordered, then a log: a branch that takes the log in is more exact."""
+    if not isinstance(step, Log) or not before:
+        return None
+    last = before[-1]
+    reorders = isinstance(last, Affine) and last.is_reordering
+    place = len(before) - 1 - reorders
+    parallel = before[place] if place >= 0 else None
+    if not isinstance(parallel, Parallel):
+        return None
+    branches = tuple(_fold([*branch, step]) for branch in parallel.branches)
+    if all(isinstance(branch[-1], Log) for branch in branches):
+        return None
+    return [*before[:place], Parallel(branches), *before[place + 1 :]]
+
+
 def _fold(steps: Sequence[Step]) -> tuple[Step, ...]:
     folded: list[Step] = []
     for given in steps:
+        if moved := _log_in_branches(folded, given):
+            folded = list(moved)
+            continue
         for step in _simplify_branches(given) if isinstance(given, Parallel) else [given]:
             last = folded[-1] if folded else None
             fused = last.fuse(step) if isinstance(last, Stage) and isinstance(step, Stage) else None

@@ -13,7 +13,7 @@ from edgegen.stages.base import Step
 from edgegen.stages.formats import Floats
 from edgegen.stages.wavelets import STATISTICS, Wavelets
 
-# The fifteen of the paper's table. Its mean is signed, though its text says absolute: that is "mav".
+# The published fifteen. The paper's mean is signed, though its text says absolute: that is "mav".
 FIFTEEN = tuple(name for name in STATISTICS if name != "mav")
 _SYNONYMS = {
     "normalized_rms": "nrms",

@@ -52,6 +52,14 @@ class Affine(VectorStage):
             return cls(matrix.shape[1], matrix.data, bias, matrix.indices.astype(np.int64))
         return cls.dense(matrix.toarray(), bias)
 
+    @property
+    def is_selection(self) -> bool:
+        return self.columns is not None and bool((self.weights == 1).all() and not self.bias.any())
+
+    @property
+    def is_reordering(self) -> bool:
+        return self.is_selection and np.unique(np.asarray(self.columns)).size == self.inputs
+
     def matrix(self) -> Any:
         if self.columns is None:
             return sparse.csr_array(self.weights)
@@ -92,6 +100,10 @@ class Affine(VectorStage):
         finest = np.maximum(unit * 2, power_of_two_above(np.maximum(norms / 2.0**16, unit)))
         scale = np.maximum(Format.for_peak(site.statistics["peak"]).scale, finest)
         scale = np.minimum(scale, unit * 2.0**32)
+        if self.is_selection:
+            # Where it can, it hands the integers on as they are, with all their range.
+            given = site.input.scale[self.columns]
+            scale = np.where(power_of_two_above(given) == given, given, scale)
         rows = [
             [round(bias / step), first, len(weights), round(np.log2(out / step))]
             for (first, weights), bias, step, out in zip(spans, self.bias, unit, scale, strict=True)

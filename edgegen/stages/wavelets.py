@@ -6,10 +6,12 @@ from math import ceil, floor, log2
 
 import numpy as np
 import pywt
+from scipy.signal import fftconvolve, upfirdn
 
 from edgegen.errors import EdgegenError
 from edgegen.stages.formats import Floats
 from edgegen.stages.lowering import Buffer, Lowered, Site, Table
+from edgegen.stages.plots import Plot, Scene, filter_bank, response
 from edgegen.stages.real_features import (
     Measure,
     RealFeatures,
@@ -46,6 +48,7 @@ _LONGEST_WHOLE = 1 << 17
 _ROUNDING = 1e-10
 # New values that a level gathers before it filters them, when a window is fed in blocks.
 _BATCH = 32
+_DEEPEST_PLOT = 10
 _HEADER = "eg_wavelets.h"
 
 
@@ -138,6 +141,18 @@ class Wavelets(RealFeatures):
             places = np.arange(nodes.shape[-2])
             nodes = nodes[..., places ^ places >> 1, :]
         return np.concatenate([_band_statistics(nodes, noise, self), *bands[::-1]], axis=-2)
+
+    def plots(self, scene: Scene) -> list[Plot]:
+        """The filter that leads from the samples to each band, as far as a plot can resolve it."""
+        depth = min(self.level, _DEEPEST_PLOT // 2 if self.packets else _DEEPEST_PLOT)
+        nodes, bands = [np.ones(1)], []
+        for level in range(depth):
+            spread = [upfirdn([1.0], taps, up=2**level) for taps in self.filters]
+            nodes = [fftconvolve(node, taps) for node in nodes for taps in spread]
+            if not self.packets:
+                bands.append(nodes.pop())
+        note = f"Down to level {depth} of {self.level}." * (depth < self.level)
+        return [filter_bank("Wavelet bands", map(response, [*nodes, *bands[::-1]]), scene, note)]
 
     def _work_area(self, samples: int, hold: int) -> list[int]:
         """Where the samples and the details start, and last the area's size: see eg_dwt_split."""

@@ -1,9 +1,10 @@
 """Statistics of wavelet bands and an SVM."""
 
 from math import log2
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from edgegen.features import WaveletStats
 from edgegen.features.wavelets import FIFTEEN
@@ -14,10 +15,12 @@ from edgegen.stages.wavelets import MOST_LEVELS, STATISTICS
 
 # The published level 8, at 20 kHz, leaves what is below this in the approximation.
 _LOWEST_BAND_HZ = 20_000 / 2**9
+# Several statistics are functions of each other, so their covariance alone is singular.
+_SHRINKAGE = 0.1
 
 
 class DwtSvmSettings(SvmSettings):
-    """Statistics of each channel's wavelet bands, standardised, then an SVM."""
+    """Statistics of each channel's wavelet bands, standardised and projected, then an SVM."""
 
     wavelet: str = Field(
         default="sym14", description='Any discrete wavelet of PyWavelets, such as "db10".'
@@ -32,6 +35,11 @@ class DwtSvmSettings(SvmSettings):
     )
     zc_threshold: float = Field(
         default=0.0, ge=0, description="A zero crossing's step exceeds this, in the signal's units."
+    )
+    reduce: Literal["lda", "none"] = Field(
+        default="lda",
+        description='"lda" projects to one dimension fewer than classes. "none" is the published '
+        "system, whose support vectors outgrow a board's flash with more than a few channels.",
     )
 
 
@@ -49,7 +57,16 @@ class DwtSvm(PipelineRecipe[DwtSvmSettings]):
         }
 
     def extractor(self, job: Job[DwtSvmSettings]) -> Any:
-        return WaveletStats(**job.settings.model_dump(exclude=set(SvmSettings.model_fields)))
+        settings = job.settings
+        return WaveletStats(
+            settings.wavelet, settings.level, settings.stats, zc_threshold=settings.zc_threshold
+        )
+
+    def learners(self, job: Job[DwtSvmSettings]) -> list[Any]:
+        scaler, svm = super().learners(job)
+        if job.settings.reduce == "none":
+            return [scaler, svm]
+        return [scaler, LinearDiscriminantAnalysis(solver="eigen", shrinkage=_SHRINKAGE), svm]
 
 
 RECIPE = DwtSvm()
