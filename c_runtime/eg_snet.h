@@ -1,0 +1,165 @@
+/* S-Net: feature-wise normalisation, the pair network as interpolated tables, and the vote.
+ *
+ * A feature of the query (b) and of an exemplar (a) are int32_t in one scale. Their share
+ * b / (a + b), in Q16, selects two neighbouring knots. Each knot has a 15-bit gain and a byte for
+ * each hidden unit. The generator proves that the hidden sums fit 32 bits for all shares, and the
+ * outputs' sums 63.
+ */
+#ifndef EG_SNET_H
+#define EG_SNET_H
+
+#include "eg_math.h"
+
+#define EG_SNET_UNITS 8
+#define EG_SNET_MARGIN_BITS 24
+
+typedef struct {
+    uint16_t share, gain;
+} eg_snet_knot;
+
+/* The lower knot's entry for the first two units, and the weights of it and the next. */
+typedef struct {
+    uint32_t knot;
+    eg_pair weights;
+} eg_snet_place;
+
+typedef struct {
+    uint32_t features, all_knots, units, outputs;
+    const uint16_t *counts; /* knots of each feature; their shares rise from 0 to 65535 */
+    const eg_snet_knot *knots;
+    /* [units / 2][all_knots]. The low byte is the even unit's entry. The odd unit's is the whole
+     * value, whose high byte allows for the low one, so it needs no unpacking. */
+    const int16_t *entries;
+    const int32_t *hidden_bias, *readout; /* [units], [units][outputs] */
+    const int64_t *output_bias;
+    int32_t shift; /* of the outputs' sums */
+} eg_snet;
+
+/* The query in the exemplars' scale. What is below `least` saturates. */
+EG_INLINE void eg_snet_query(const int32_t *in, const uint8_t *shifts, uint32_t features,
+                             int32_t least, int32_t *query, uint32_t *flags)
+{
+    EG_NO_UNROLL
+    for (uint32_t j = 0; j < features; j++) {
+        *flags |= in[j] < least ? EG_SATURATED : 0;
+        query[j] = eg_max(in[j], least) >> shifts[j];
+    }
+}
+
+/* FN: (a, b) / |(a, b)| in Q30 for each feature. Two zeros count as equal. */
+EG_INLINE void eg_snet_normalise(const int32_t *exemplar, const int32_t *query, uint32_t features,
+                                 int32_t *out)
+{
+    EG_NO_UNROLL
+    for (uint32_t j = 0; j < features; j++) {
+        const uint32_t none = !exemplar[j] && !query[j];
+        uint32_t a = eg_abs(exemplar[j]) + none, b = eg_abs(query[j]) + none;
+        const int32_t zeros = eg_clz(a | b);
+        a = a << zeros >> 2;
+        b = b << zeros >> 2;
+        const uint32_t length = eg_sqrt((uint64_t)a * a + (uint64_t)b * b);
+        const int32_t cosine = eg_ratio(a < length ? a : length, length);
+        const int32_t sine = eg_ratio(b < length ? b : length, length);
+        *out++ = exemplar[j] < 0 ? -cosine : cosine;
+        *out++ = query[j] < 0 ? -sine : sine;
+    }
+}
+
+/* b / (a + b) in Q16, within 2 counts and at most 65535, for a and b below 2^31. */
+EG_INLINE uint32_t eg_snet_share(uint32_t a, uint32_t b)
+{
+    if (EG_UNLIKELY(!(a + b))) {
+        return 1u << 15;
+    }
+    const int32_t zeros = eg_clz(a + b);
+    return (b << zeros) / ((((a + b) << zeros) >> 16) + 1);
+}
+
+EG_INLINE void eg_snet_locate(const eg_snet *net, const int32_t *exemplar, const int32_t *query,
+                              eg_snet_place *places)
+{
+    uint32_t first = 0;
+    EG_NO_UNROLL
+    for (uint32_t j = 0; j < net->features; first += net->counts[j++]) {
+        const uint32_t share = eg_snet_share((uint32_t)exemplar[j], (uint32_t)query[j]);
+        uint32_t lower = first;
+        for (uint32_t intervals = net->counts[j] - 1u; intervals > 1; intervals -= intervals / 2) {
+            const uint32_t middle = lower + intervals / 2;
+            lower = net->knots[middle].share <= share ? middle : lower;
+        }
+        const eg_snet_knot *knot = net->knots + lower;
+        const uint32_t above =
+            ((share - knot[0].share) << 15) / (uint32_t)(knot[1].share - knot[0].share);
+        const uint32_t below = (1u << 15) - above;
+        places[j].knot = lower;
+        places[j].weights = eg_pack((int32_t)((below * knot[0].gain + (1u << 14)) >> 15),
+                                    (int32_t)((above * knot[1].gain + (1u << 14)) >> 15));
+    }
+}
+
+/* One pair through the network. `sums` has room for the outputs. */
+EG_INLINE void eg_snet_pair(const eg_snet *net, const int32_t *exemplar, const int32_t *query,
+                            eg_snet_place *places, int64_t *sums, int32_t *out, uint32_t *flags)
+{
+    eg_snet_locate(net, exemplar, query, places);
+    for (uint32_t o = 0; o < net->outputs; o++) {
+        sums[o] = net->output_bias[o];
+    }
+    EG_NO_UNROLL
+    for (uint32_t unit = 0; unit < net->units; unit += EG_SNET_UNITS) {
+        const int16_t *const entries = net->entries + unit / 2 * net->all_knots;
+        int32_t hidden[EG_SNET_UNITS];
+        EG_UNROLL(8)
+        for (uint32_t u = 0; u < EG_SNET_UNITS; u++) {
+            hidden[u] = net->hidden_bias[unit + u];
+        }
+        EG_UNROLL(12)
+        for (uint32_t j = 0; j < net->features; j++) {
+            const int16_t *const row = entries + places[j].knot;
+            const eg_pair weights = places[j].weights;
+            EG_UNROLL(4)
+            for (uint32_t u = 0; u < EG_SNET_UNITS; u += 2) {
+                const eg_pair both = eg_load_pair(row + u / 2 * net->all_knots);
+                hidden[u + 1] = eg_smlad(both, weights, hidden[u + 1]);
+                hidden[u] = eg_smlad(eg_even_bytes(both), weights, hidden[u]);
+            }
+        }
+        for (uint32_t o = 0; o < net->outputs; o++) {
+            const int32_t *const readout = net->readout + unit * net->outputs + o;
+            EG_UNROLL(8)
+            for (uint32_t u = 0; u < EG_SNET_UNITS; u++) {
+                sums[o] = eg_smlal(eg_max(hidden[u], 0), readout[u * net->outputs], sums[o]);
+            }
+        }
+    }
+    for (uint32_t o = 0; o < net->outputs; o++) {
+        out[o] = eg_narrow(sums[o], net->shift, flags);
+    }
+}
+
+/* Each class's share of positive margins in Q30, plus under 2^-10 for their mean. A margin too
+ * large for the mean is clipped without a flag: that is its definition. */
+EG_INLINE void eg_snet_vote(const int32_t *margins, const eg_gain *to_margin,
+                            const uint16_t *counts, const eg_gain *to_tie, uint32_t classes,
+                            int32_t *out)
+{
+    uint32_t ignored = 0;
+    EG_NO_UNROLL
+    for (uint32_t c = 0; c < classes; c++) {
+        uint32_t votes = 0;
+        int64_t lean = 0;
+        EG_NO_UNROLL
+        for (uint32_t left = counts[c]; left; left--, margins++) {
+            const int32_t margin = eg_scale(*margins, *to_margin++, &ignored);
+            lean += eg_saturate(margin, EG_SNET_MARGIN_BITS, &ignored) +
+                    (1 << (EG_SNET_MARGIN_BITS - 1));
+            votes += *margins > 0;
+        }
+        /* Long division is exact, so equal shares of different counts stay equal. */
+        const uint32_t high = (votes << 15) / counts[c], rest = (votes << 15) % counts[c];
+        out[c] = (int32_t)((high << 15) + (rest << 15) / counts[c]) +
+                 eg_scale64(lean, to_tie[c], &ignored);
+    }
+}
+
+#endif
