@@ -11,10 +11,10 @@
  * `table` holds the function in Q16 at -16, -16 + 1/16 ... 16. */
 EG_INLINE int32_t eg_logistic(const uint16_t *table, int32_t x, int32_t bits)
 {
-    const int32_t reach = (int32_t)1 << (bits + 4);
-    const int32_t q20 = eg_max(eg_min(x, reach - 1), -reach) * ((int32_t)1 << (20 - bits));
-    const uint16_t *const knot = table + 256 + (q20 >> 16);
-    return knot[0] * (1 << 14) + (knot[1] - knot[0]) * (q20 >> 2 & 0x3FFF);
+    const int32_t within = eg_clamp(x, bits + 5);
+    const uint32_t q27 = (uint32_t)within << (27 - bits);
+    const uint16_t *const knot = table + 256 + ((int32_t)q27 >> 23);
+    return knot[0] * (1 << 14) + (knot[1] - knot[0]) * (int32_t)(q27 >> 9 & 0x3FFFu);
 }
 
 /* tanh(x) in Q30, within 1.2e-4, for x with -2 to 21 fractional bits. */
@@ -26,6 +26,7 @@ EG_INLINE int32_t eg_tanh(const uint16_t *table, int32_t x, int32_t bits)
 /* A line for each channel. */
 typedef struct {
     const eg_line *lines;
+    int32_t shift;
     uint32_t size, channels;
     bool wide;
 } eg_scaling;
@@ -37,7 +38,7 @@ EG_INLINE void eg_scaling_run(const eg_scaling *p, const int16_t *in, void *out,
         const eg_line *const line = &p->lines[channel];
         EG_NO_UNROLL
         for (uint32_t i = channel; i < p->size; i += p->channels) {
-            eg_put(out, p->wide, i, eg_on_line(line, in[i], flags), flags);
+            eg_put(out, p->wide, i, eg_on_line(line, p->shift, in[i], flags), flags);
         }
     }
 }

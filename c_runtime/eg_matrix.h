@@ -27,11 +27,22 @@ typedef struct {
     int32_t bits, shift;
 } eg_matrix;
 
-EG_INLINE void eg_bytes_run(int64_t whole[2], int32_t low[2], const int16_t **x, const int16_t **w,
-                            uint32_t pairs)
+/* Short rows are unrolled whole, and long ones in blocks. */
+#define EG_MATRIX_BLOCK 16u
+
+EG_INLINE void eg_bytes_run(eg_halves whole[2], int32_t low[2], const int16_t **x,
+                            const int16_t **w, uint32_t pairs)
 {
-    EG_UNROLL(16)
-    for (; pairs; pairs--) {
+    const uint32_t blocks = pairs > 2 * EG_MATRIX_BLOCK ? pairs / EG_MATRIX_BLOCK : 0;
+    EG_NO_UNROLL
+    for (uint32_t left = blocks; left; left--) {
+        EG_UNROLL(16)
+        for (uint32_t i = 0; i < EG_MATRIX_BLOCK; i++) {
+            eg_dot_bytes_step(whole, low, x, w);
+        }
+    }
+    EG_UNROLL(32)
+    for (uint32_t left = pairs - blocks * EG_MATRIX_BLOCK; left; left--) {
         eg_dot_bytes_step(whole, low, x, w);
     }
 }
@@ -39,7 +50,7 @@ EG_INLINE void eg_bytes_run(int64_t whole[2], int32_t low[2], const int16_t **x,
 EG_INLINE void eg_four_rows(const eg_matrix *p, const int16_t *x, const int16_t **w,
                             int32_t sums[4])
 {
-    int64_t whole[2] = {0, 0};
+    eg_halves whole[2] = {eg_halved(0), eg_halved(0)};
     if (p->run == p->pairs) {
         int32_t low[2] = {0, 0};
         eg_bytes_run(whole, low, &x, w, p->pairs);
@@ -59,24 +70,31 @@ EG_INLINE void eg_four_rows(const eg_matrix *p, const int16_t *x, const int16_t 
         sums[1] = (int32_t)((total[0] + low[0]) >> (p->shift - 8));
         sums[3] = (int32_t)((total[1] + low[1]) >> (p->shift - 8));
     }
-    sums[0] = (int32_t)(whole[0] >> p->shift);
-    sums[2] = (int32_t)(whole[1] >> p->shift);
+    sums[0] = (int32_t)(eg_joined(whole[0]) >> p->shift);
+    sums[2] = (int32_t)(eg_joined(whole[1]) >> p->shift);
 }
 
 EG_INLINE void eg_two_rows(const eg_matrix *p, const int16_t *x, const int16_t **w, int32_t sums[2])
 {
-    int64_t whole[2] = {0, 0};
-    EG_UNROLL(16)
-    for (uint32_t left = p->pairs / 2; left; left--) {
+    eg_halves whole[2] = {eg_halved(0), eg_halved(0)};
+    const uint32_t steps = p->pairs / 2,
+                   blocks = steps > 2 * EG_MATRIX_BLOCK ? steps / EG_MATRIX_BLOCK : 0;
+    EG_NO_UNROLL
+    for (uint32_t left = blocks; left; left--) {
+        EG_UNROLL(16)
+        for (uint32_t i = 0; i < EG_MATRIX_BLOCK; i++) {
+            eg_dot2_steps(whole, &x, w);
+        }
+    }
+    EG_UNROLL(32)
+    for (uint32_t left = steps - blocks * EG_MATRIX_BLOCK; left; left--) {
         eg_dot2_steps(whole, &x, w);
     }
     if (p->pairs % 2) {
-        whole[0] = eg_smlald(eg_load_pair(x), eg_load_pair(*w), whole[0]);
-        whole[1] = eg_smlald(eg_load_pair(x), eg_load_pair(*w + 2), whole[1]);
-        *w += 4;
+        eg_dot2_step(whole, &x, w);
     }
-    sums[0] = (int32_t)(whole[0] >> p->shift);
-    sums[1] = (int32_t)(whole[1] >> p->shift);
+    sums[0] = (int32_t)(eg_joined(whole[0]) >> p->shift);
+    sums[1] = (int32_t)(eg_joined(whole[1]) >> p->shift);
 }
 
 /* Writes one group's outputs from `out[first]` on. */

@@ -58,7 +58,7 @@ EG_INLINE void eg_cell_give(uint32_t units, const int16_t *hidden, uint32_t row,
 /* Q29 to Q15, where 1 becomes the largest value. */
 EG_INLINE int16_t eg_hidden(int32_t q29)
 {
-    return (int16_t)eg_max(eg_min((q29 + (1 << 13)) >> 14, INT16_MAX), INT16_MIN);
+    return (int16_t)eg_clamp((q29 + (1 << 13)) >> 14, 16);
 }
 
 /* In these two, `fed` and `kept` are the outputs of the input and the recurrent matrix. */

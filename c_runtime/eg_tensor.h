@@ -43,9 +43,11 @@ typedef struct {
     int32_t multiplier, shift; /* shift is 1 to 32 */
 } eg_line;
 
-EG_INLINE int32_t eg_on_line(const eg_line *line, int32_t x, uint32_t *flags)
+/* `shift` is one that all of a layer's lines share, which is faster; or 0. */
+EG_INLINE int32_t eg_on_line(const eg_line *line, int32_t shift, int32_t x, uint32_t *flags)
 {
-    return eg_narrow32(eg_smlal(x, line->multiplier, line->bias), line->shift, flags);
+    return eg_narrow32(eg_smlal(x, line->multiplier, line->bias), shift ? shift : line->shift,
+                       flags);
 }
 
 /* `runs` evenly spaced runs of `count` evenly spaced values. */
@@ -55,12 +57,13 @@ typedef struct {
     int32_t to, to_run, to_step;
 } eg_piece;
 
-/* Input value i belongs to channel i / samples, whose line it takes. Without lines, it is copied.
- */
+/* Input value i belongs to channel i / samples, whose line it takes. Without lines it is copied,
+ * and without samples it is 0. */
 typedef struct {
     const eg_piece *pieces;
     uint32_t piece_count;
     const eg_line *lines;
+    int32_t shift;
     uint32_t samples;
     bool wide_in, wide;
 } eg_gather;
@@ -76,10 +79,11 @@ EG_INLINE void eg_gather_run(const eg_gather *p, const void *in, void *out, uint
             int32_t to = piece->to + run * piece->to_run;
             EG_NO_UNROLL
             for (int32_t left = piece->count; left; left--, from += from_step, to += to_step) {
-                int32_t value = in ? eg_get(in, p->wide_in, (uint32_t)from) : 0;
+                int32_t value = p->samples ? eg_get(in, p->wide_in, (uint32_t)from) : 0;
                 EG_OPAQUE(from);
-                if (p->lines) {
-                    value = eg_on_line(&p->lines[(uint32_t)from / p->samples], value, flags);
+                if (p->lines && p->samples) {
+                    value =
+                        eg_on_line(&p->lines[(uint32_t)from / p->samples], p->shift, value, flags);
                 }
                 eg_put(out, p->wide, (uint32_t)to, value, flags);
             }

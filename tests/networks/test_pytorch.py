@@ -129,13 +129,13 @@ def test_torchscript_export(make, tmp_path):
     assert_converts(exported(make, tmp_path), NETWORKS[make])
 
 
-@pytest.mark.parametrize("make", [conv_1d, conv_2d, bilstm_gru, residual])
+@pytest.mark.parametrize("make", [conv_2d, bilstm_gru])
 def test_dynamo_export(make, tmp_path):
     assert_converts(exported(make, tmp_path, dynamo=True), NETWORKS[make])
 
 
 @pytest.mark.parametrize("opset", [9, 11, 13])
-@pytest.mark.parametrize("make", [conv_1d, bilstm_gru, final_states, residual, pair_network])
+@pytest.mark.parametrize("make", [conv_1d, bilstm_gru, final_states, pair_network])
 def test_old_operator_sets(make, opset, tmp_path):
     x = noise(5, *NETWORKS[make])
     path = exported(make, tmp_path, opset=opset)

@@ -84,18 +84,20 @@ def _layouts(declared: Declared, row: tuple[int, ...]) -> Iterator[tuple[Layout,
 
 
 def _readings(declared: Declared, data: tuple[int, ...], framed: bool) -> Iterator[Reading]:
-    for axis in sorted(range(min(2, len(declared))), key=lambda axis: declared[axis] is not None):
+    # A recurrent network may have time first, and its batch second.
+    second = len(declared) == 3 and (declared[1] in (None, 1) or None not in declared)
+    axes = range(min(1 + second, len(declared)))
+    for axis in sorted(axes, key=lambda axis: declared[axis] is not None):
         rest = [*declared[:axis], *declared[axis + 1 :]]
         rows = [data[1:]]
         if axis and not framed and len(data) == len(declared):
             rows.insert(0, (data[0], *data[2:]))
         for row in rows:
             for layout, shape in _layouts(rest, row):
-                # Some exports call the batch symbolic, yet have a batch of 1 built into them.
-                for count in [declared[axis]] if declared[axis] else [2, 1]:
-                    yield Reading(replace(layout, batch=axis), count, shape)
-    for layout, shape in _layouts(declared, data[1:]):
-        yield Reading(layout, None, shape)
+                yield Reading(replace(layout, batch=axis), declared[axis] or 2, shape)
+    if None not in declared or len(declared) < len(data):
+        for layout, shape in _layouts(declared, data[1:]):
+            yield Reading(layout, None, shape)
 
 
 def _input_place(graph: Graph, value: Integers) -> int | None:
@@ -150,6 +152,16 @@ def _trace(model: onnx.ModelProto, name: str, output: str, reading: Reading) -> 
     return Fitted(trace.graph, values, (layout, Layout(shape, axis or 0)), _time_axis(trace, ids))
 
 
+def _trace_any_batch(model: onnx.ModelProto, name: str, output: str, reading: Reading) -> Fitted:
+    try:
+        return _trace(model, name, output, reading)
+    except Unsupported as error:
+        if reading.rows != 2 or MIXES_ROWS in str(error):
+            raise
+        # Some exports call the batch symbolic, yet have a batch of 1 built into them.
+        return _trace(model, name, output, replace(reading, rows=1))
+
+
 def _the_input(model: onnx.ModelProto, data: tuple[int, ...]) -> tuple[str, Declared]:
     constants = {tensor.name for tensor in model.graph.initializer}
     inputs = [value for value in model.graph.input if value.name not in constants]
@@ -171,7 +183,7 @@ def fit(model: onnx.ModelProto, output: str, data: tuple[int, ...], framed: bool
     across_time = None
     for reading in dict.fromkeys(_readings(declared, data, framed)):
         try:
-            fitted = _trace(model, name, output, reading)
+            fitted = _trace_any_batch(model, name, output, reading)
         except Unsupported as error:
             refusals.append(error)
             continue
@@ -179,7 +191,7 @@ def fit(model: onnx.ModelProto, output: str, data: tuple[int, ...], framed: bool
             return fitted
         turned = replace(reading.layout, time=fitted.time)
         if turned.shape == reading.shape and (not framed or turned.row_shape == data[1:]):
-            return _trace(model, name, output, replace(reading, layout=turned))
+            return _trace_any_batch(model, name, output, replace(reading, layout=turned))
         across_time = across_time or fitted
     if across_time:
         return across_time

@@ -22,6 +22,8 @@ HEADROOM = 8.0
 LIMIT = 32767
 # A wide tensor is this much finer. The rest of its 32 bits is more headroom.
 _WIDE_GAIN = 256
+# With this shift, a multiplier's rounding costs the usual 25-bit input less than a count.
+_FINE_SHIFT = 28
 
 # What a layer saw of one batch. "peak" and "means" are kept; "finals" are for `verify`.
 Notes = dict[str, Any]
@@ -151,13 +153,15 @@ def gain_field(ratio: float) -> list[int]:
 
 
 def finest_line(factor: Floats, offset: Floats) -> Floats:
-    """The finest output scale for `line_table`, where `factor` is for one input count."""
+    """The finest output scale for `line_fields`, where `factor` is for one input count."""
     return np.maximum(np.abs(factor) / 2.0**14, np.abs(offset) / 2.0**58)
 
 
-def line_table(factor: Floats, offset: Floats) -> Table:
-    """`eg_line`s for counts in to counts out."""
+def line_fields(factor: Floats, offset: Floats) -> dict[str, Any]:
+    """`eg_line`s for counts in to counts out, and the shift that they share if they can."""
     largest = np.maximum(np.maximum(np.abs(factor), np.abs(offset) / 2.0**31), 2.0**-2)
     shift = np.floor(30 - np.log2(largest))
-    rows = np.stack([offset * 2**shift, factor * 2**shift, shift], axis=1)
-    return Table(np.rint(rows).astype(np.int64), "bias, multiplier, shift", "eg_line", 16)
+    shared = shift.min() if shift.min() >= min(_FINE_SHIFT, shift.max()) else 0
+    shift[:] = shared or shift
+    rows = np.rint(np.stack([offset * 2**shift, factor * 2**shift, shift], axis=1)).astype(np.int64)
+    return {"lines": Table(rows, "bias, multiplier, shift", "eg_line", 16), "shift": shared}

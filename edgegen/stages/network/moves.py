@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edgegen.stages.formats import Floats, Integers
+from edgegen.stages.formats import Floats, Format, Integers
 from edgegen.stages.lowering import Table
 from edgegen.stages.network.layer import (
     Call,
@@ -17,10 +17,11 @@ from edgegen.stages.network.layer import (
     Port,
     channel_scales,
     finest_line,
-    line_table,
+    line_fields,
 )
 
 ZERO = -1
+_COPY = {"lines": None, "shift": 0}
 
 
 def _even_runs(items: Integers, fixed: int = 0) -> list[tuple[int, int]]:
@@ -53,7 +54,7 @@ def _pieces(places: Integers) -> list[list[int]]:
 
 
 def _gather_call(
-    buffer: str, sources: Integers, targets: Integers, lines: Table | None, **fields: Any
+    buffer: str, sources: Integers, targets: Integers, lines: dict[str, Any], **fields: Any
 ) -> Call:
     places = np.stack([sources, targets], axis=1)
     orders = (places, places[np.argsort(sources, kind="stable")])
@@ -61,7 +62,7 @@ def _gather_call(
     table = Table(
         np.array(pieces), "runs, count; from and its steps; to and its steps", "eg_piece", 32
     )
-    first = {"pieces": table, "piece_count": len(pieces), "lines": lines}
+    first = {"pieces": table, "piece_count": len(pieces), **lines}
     return Call("gather", first | fields, (buffer, "out"))
 
 
@@ -102,7 +103,12 @@ class Input(Layer):
 
     def scale(self, inputs: Sequence[Floats], peak: Floats, demand: Demand) -> Floats:
         finest = finest_line(self.factor * inputs[0], self.offset) * self._used()
-        scale = channel_scales(peak, Demand(0, demand.wide), finest)[self.channel]
+        if demand.wide:
+            scale = np.maximum(Format.for_peak(np.where(peak > 0, peak, peak.max())).scale, finest)[
+                self.channel
+            ]
+        else:
+            scale = channel_scales(peak, Demand(0, False), finest)[self.channel]
         repeats = not demand.period or (np.resize(scale[: demand.period], self.size) == scale).all()
         return scale if repeats else np.full(self.size, scale.max())
 
@@ -112,7 +118,7 @@ class Input(Layer):
     def lower(self, port: Port) -> Code:
         scale = np.full(len(self.factor), np.inf)
         scale[self.channel] = port.output
-        lines = line_table(self.factor * port.inputs[0] / scale, self.offset / scale)
+        lines = line_fields(self.factor * port.inputs[0] / scale, self.offset / scale)
         call = _gather_call(
             "in",
             self.index,
@@ -158,12 +164,12 @@ class Gather(Layer):
         for number, size in enumerate(self.sizes):
             targets = np.flatnonzero((self.index >= start) & (self.index < start + size))
             ratio = port.inputs[number][:1] / port.output[0]
-            lines = None if ratio == 1 else line_table(ratio, np.zeros(1))
+            lines = _COPY if ratio == 1 else line_fields(ratio, np.zeros(1))
             sources = self.index[targets] - start
             calls.append(
                 _gather_call(f"in{number}", sources, targets, lines, samples=size, **widths)
             )
             start += size
         if len(zeros := np.flatnonzero(self.index == ZERO)):
-            calls.append(_gather_call("NULL", zeros * 0, zeros, None, samples=1, **widths))
+            calls.append(_gather_call("NULL", zeros * 0, zeros, _COPY, samples=0, **widths))
         return Code("eg_tensor.h", f"{self.size} values", calls)

@@ -20,7 +20,7 @@ from edgegen.stages.network.layer import (
     channel_scales,
     finest_line,
     gain_field,
-    line_table,
+    line_fields,
 )
 
 LOGISTIC = Table(
@@ -69,10 +69,8 @@ class Scaling(Pointwise):
     def lower(self, port: Port) -> Code:
         channels = len(self.factor)
         given, wanted = port.inputs[0][:channels], port.output[:channels]
-        lines = line_table(self.factor * given / wanted, self.offset / wanted)
-        return self._code(
-            "scaling", "scaling", port, lines=lines, size=self.size, channels=channels
-        )
+        lines = line_fields(self.factor * given / wanted, self.offset / wanted)
+        return self._code("scaling", "scaling", port, **lines, size=self.size, channels=channels)
 
 
 @dataclass(frozen=True, eq=False)
