@@ -85,7 +85,7 @@ class AdsBank:
     def __init__(self, machine: Machine, tape: Tape, plan: Plan) -> None:
         self._machine, self._tape = machine, tape
         self._wires: Any = plan.adc.macros
-        selects = self._wires.get("ADS_SELECT_PINS", [])
+        selects: Any = self._wires.get("ADS_SELECT_PINS", [])
         self.chips = [Ads(machine, plan.settings.source) for _ in selects]
         self._run = 0
 

@@ -56,7 +56,7 @@ def uf2_payloads(content: bytes) -> list[tuple[int, bytes]]:
     """The address and data of each block. A ValueError if one is missing or damaged."""
     if len(content) % 512:
         raise ValueError("it ends inside a block")
-    payloads = []
+    payloads: list[tuple[int, bytes]] = []
     for block in (content[start : start + 512] for start in range(0, len(content), 512)):
         *magic, _, address, size, number, count, _ = _UF2_HEADER.unpack_from(block)
         marked = (*magic, int.from_bytes(block[508:], "little")) == _UF2_MAGIC

@@ -203,7 +203,7 @@ class Device:
         """`poll` for as long as the run lasts. A reset or a long silence is a LinkError."""
         heard, damaged = self.clock(), self.losses.damaged
         while self.live or self._events:
-            events = [event for event in self.poll() if not isinstance(event, Greeting)]
+            events: list[Event] = [e for e in self.poll() if not isinstance(e, Greeting)]
             if events:
                 heard, damaged = self.clock(), self.losses.damaged
             # A device that is only drowned in noise gets longer than one that says nothing.
