@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgegen.stages.formats import Floats
 
@@ -53,6 +54,12 @@ class Scene:
 
     def times(self, samples: int) -> Floats:
         return np.arange(samples, dtype=np.float64) / (self.rate or 1)
+
+
+def liveliness(signal: ArrayLike) -> Floats:
+    """Each channel's median step, which steady shaking raises and a knock does not."""
+    x = np.asarray(signal, dtype=np.float64)
+    return np.asarray(np.median(np.abs(np.diff(x, axis=0, prepend=x[:1])), axis=0))
 
 
 def response(taps: Floats) -> Curve:

@@ -1,11 +1,13 @@
 """The plots of any stage that parts voluntary motion from tremor."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import signal
 
-from edgegen.stages.plots import Curve, Plot, Scene
+from edgegen.stages.formats import Floats
+from edgegen.stages.plots import Curve, Plot, Scene, liveliness
 
 _TRACE_SECONDS = 5
 _SEGMENT_SECONDS = 2.56
@@ -18,9 +20,9 @@ def tremor_plots(scene: Scene, names: Sequence[str] | None) -> list[Plot]:
     if scene.x is None or scene.y is None or names is None:
         return []
     outputs, times = dict(zip(names, scene.y.T, strict=True)), scene.times(len(scene.y))
-    axes = np.argsort(-np.diff(scene.x, axis=0).var(axis=0), kind="stable")[:_MOST_AXES]
+    axes = np.argsort(-liveliness(scene.x), kind="stable")[:_MOST_AXES]
 
-    def output(name: str, axis: int) -> np.ndarray:
+    def output(name: str, axis: int) -> Floats:
         return np.asarray(outputs[f"{name}_{axis}" if axis else name])
 
     axis, rate = axes[0], scene.rate or _ASSUMED_RATE
@@ -46,7 +48,9 @@ def tremor_plots(scene: Scene, names: Sequence[str] | None) -> list[Plot]:
             [trace("measured"), trace("voluntary")],
             "The axis that shakes most. Each voluntary value is predicted before its sample.",
         ),
-        Plot(f"Tremor on {where}", scene.time_label, "signal", [trace("tremor")]),
+        Plot(
+            f"Tremor on {where}", scene.time_label, "signal", [replace(trace("tremor"), label="")]
+        ),
         Plot(
             f"Spectra on {where}",
             scene.frequency_label,
@@ -55,9 +59,11 @@ def tremor_plots(scene: Scene, names: Sequence[str] | None) -> list[Plot]:
             "Of the second half of the excerpt.",
         ),
     ]
-    for name, label in (("frequency", "Hz"), ("amplitude", "RMS")):
+    for name, label, note in (
+        ("frequency", "Hz", "Held between adjustments; 0 where no tremor is found."),
+        ("amplitude", "RMS", "Held between adjustments."),
+    ):
         if name in outputs:
             curves = [Curve(times, output(name, a), scene.names[a]) for a in sorted(axes)]
-            note = "Held between adjustments; 0 until tremor is found."
             plots.append(Plot(f"Tremor {name}", scene.time_label, label, curves, note))
     return plots

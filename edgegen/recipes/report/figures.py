@@ -12,7 +12,7 @@ from edgegen.recipes.base import stretches
 from edgegen.recordings import Recording
 from edgegen.recordings.recording import default_names
 from edgegen.stages.base import StreamStage
-from edgegen.stages.plots import Curve, Plot, Scene
+from edgegen.stages.plots import Curve, Plot, Scene, liveliness
 
 _LEAST_FRAMES = 1000
 _MOST_PERIODS = 12
@@ -32,7 +32,7 @@ def _excerpt(model: Model, recording: Recording | None) -> Excerpt:
     if recording is not None:
         usable = [s[:most] for s in stretches(recording) if len(s) > program.settle_frames]
         if usable:
-            liveliest = max(usable, key=lambda s: np.diff(s.astype(float), axis=0).var())
+            liveliest = max(usable, key=lambda s: liveliness(s).mean())
             return Excerpt(liveliest, recording.channel_names, "the liveliest test stretch")
     names = model.metadata.get("channel_names")
     if not isinstance(names, list | tuple) or len(names) != program.channels:
@@ -75,9 +75,7 @@ def stage_plots(model: Model, recording: Recording | None) -> tuple[list[tuple[s
             names = stage.output_names(names) or names
             names = names if len(names) == x.shape[1] else default_names(x.shape[1])
         found += [(node.name, plot) for plot in stage.plots(scene) if plot.curves]
-    if chain.decision is None and not any(
-        plot.x_label == Scene(model.rate).time_label for _, plot in found
-    ):
-        found.append((model.program.nodes[-1].name, _output_plot(model, excerpt)))
     traced = any(plot.x_label == Scene(model.rate).time_label for _, plot in found)
-    return found, excerpt.source if traced else ""
+    if chain.decision is None and not traced:
+        found.append((model.program.nodes[-1].name, _output_plot(model, excerpt)))
+    return found, excerpt.source if traced or chain.decision is None else ""

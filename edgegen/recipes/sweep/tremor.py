@@ -8,6 +8,7 @@ from edgegen.model import Model
 from edgegen.recipes.base import stretches
 from edgegen.recordings import Recording
 from edgegen.stages.formats import Floats
+from edgegen.stages.plots import liveliness
 from edgegen.tremor.metrics import snr
 from edgegen.tremor.signals import SET_B_SNRS, set_b
 
@@ -20,7 +21,7 @@ _SECONDS = 30
 
 def _tremors(recording: Recording, samples: int) -> Floats:
     """The stretch that shakes most, mirrored back and forth to the wanted length."""
-    liveliest = max(stretches(recording), key=lambda s: np.square(np.diff(s * 1.0, axis=0)).sum())
+    liveliest = max(stretches(recording), key=lambda stretch: liveliness(stretch).mean())
     part = np.asarray(liveliest[:samples], dtype=np.float64)
     return np.pad(part, ((0, samples - len(part)), (0, 0)), "reflect")
 
