@@ -19,7 +19,7 @@ from sklearn.pipeline import Pipeline
 
 from edgegen import importers
 from edgegen.errors import EdgegenError
-from edgegen.stages.base import DecisionStage, Parallel, Stage, Step, WindowStage
+from edgegen.stages.base import DecisionStage, Parallel, Stage, Step, StreamStage, WindowStage
 from edgegen.stages.chain import leaves, run_steps
 from edgegen.stages.decisions import Argmax, Sign
 from edgegen.stages.formats import Floats
@@ -72,6 +72,13 @@ def import_step(step: Any, context: Context) -> Imported:
         return FILE_IMPORTERS[Path(step).suffix.lower()](Path(step), context)
     if isinstance(step, list | tuple):
         return import_sequence(step, context)
+    if isinstance(step, StreamStage):
+        raise EdgegenError(
+            f"{type(step).__name__} runs on every sample, before the window. Pass it as "
+            "convert(..., stream=[...], signal=...)."
+        )
+    if isinstance(step, DecisionStage):
+        raise EdgegenError("A decision needs its labels. Leave it out, and pass classes=[...].")
     if isinstance(step, Stage | Parallel):
         return Imported([step])
     if isinstance(step, Imported):

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from edgegen.firmware.boards import DEFAULT_BOARD
 from edgegen.firmware.settings import Acquisition
 from edgegen.recordings import ReadOptions, parse_indices
 from edgegen.settings import Settings
@@ -11,7 +12,6 @@ from edgegen.stages.biquad import Biquads
 from edgegen.stages.chain import LONGEST_WINDOW, MOST_SMOOTHING
 
 CONFIG_VERSION = 1
-DEFAULT_BOARD = "nrf52"
 
 
 class Data(ReadOptions):

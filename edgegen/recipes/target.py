@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from edgegen.errors import EdgegenError
+from edgegen.firmware.boards import DEFAULT_BOARD
 from edgegen.firmware.settings import Acquisition
 from edgegen.harness.verify import Verification
 from edgegen.model import Model, load
 from edgegen.recipes.base import stretches
-from edgegen.recipes.config import DEFAULT_BOARD
 from edgegen.recipes.config_file import FILE_NAME
 from edgegen.recipes.project import Project
 from edgegen.recordings import ReadOptions, Recording, RecordingStream, iter_chunks

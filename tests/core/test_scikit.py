@@ -26,6 +26,7 @@ from sklearn.svm import SVC, LinearSVC, NuSVC
 import edgegen
 from edgegen import EdgegenError
 from edgegen.features import Log, TimeDomain
+from edgegen.stages.biquad import Biquads
 from edgegen.stages.formats import snr_db
 from tests.kernels import assert_sound
 
@@ -243,6 +244,7 @@ def test_a_subclass_that_computes_something_else_is_refused():
     ("change", "message"),
     [
         ({"estimator": SVC()}, "not fitted"),
+        ({"estimator": [Biquads.notch(1000, 50)]}, "stream="),
         ({"estimator": TimeDomain()}, "windows, channels, samples"),
         ({"calibration": np.ones((5, 3))}, "fitted on 9 features"),
         ({"calibration": np.full((5, 9), np.nan)}, "NaN"),
