@@ -57,6 +57,9 @@
 typedef char eg_needs_arithmetic_shift[(-3 >> 1) == -2 ? 1 : -1];
 typedef char eg_needs_wrapping_conversion[(int16_t)0x8000u == -32768 ? 1 : -1];
 
+/* The kernels shift and multiply plain ints, which on 8-bit boards have only 16 bits. */
+typedef char eg_needs_32_bit_int[sizeof(int) >= 4 ? 1 : -1];
+
 typedef uint32_t eg_pair;
 
 #if EG_SIMD

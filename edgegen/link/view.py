@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle
 
 import numpy as np
 from rich.console import Console
@@ -24,6 +25,7 @@ _HISTORY_RESULTS = 20  # the least that it spans, for slow models
 _LEVEL_DECAY = 0.995  # of the bars' full scale, at each refresh
 _NAME_WIDTH = 12
 _LEVEL_WIDTH = 36
+_TRACE_WIDTH = 26
 _COLOURS = ("cyan", "green", "yellow", "magenta", "blue", "red")
 
 
@@ -35,6 +37,15 @@ def _name(text: str, style: str = "", width: int = _NAME_WIDTH) -> Text:
 
 def _count(name: str, count: int) -> Text:
     return Text.assemble((f"{name} ", "dim"), (f"{count:,}", "bold red" if count else ""), "   ")
+
+
+def _describe(name: str, series: dict[str, Floats]) -> str:
+    frequency, amplitude = (
+        series.get(name.replace("tremor", k)) for k in ("frequency", "amplitude")
+    )
+    if name.startswith("tremor") and frequency is not None and amplitude is not None:
+        return f"{name}  {frequency[-1]:.1f} Hz, {amplitude[-1]:.2g} RMS"
+    return f"{name}  {series[name].min():.3g} to {series[name].max():.3g}"
 
 
 class View:
@@ -84,11 +95,11 @@ class View:
     def picture(self, readings: Readings) -> Text:
         width, height = self._console.size
         head, foot = self._head(readings), self._foot(readings)
-        room = max(4, height - len(head) - len(foot) - 5)
+        room = max(4, height - len(head) - len(foot) - 4)
         levels = self._levels(readings, width, room // 2)
         plot = self._decisions if readings.legend.classes else self._traces
         if self._history:
-            middle = plot(readings.legend, max(8, width - _NAME_WIDTH - 1), room - len(levels))
+            middle = plot(readings.legend, width, room - len(levels))
         else:
             waiting = "Waiting for a result." if readings.greeting.identity else "No model."
             middle = [Text(waiting, "dim")]
@@ -179,6 +190,7 @@ class View:
     def _decisions(self, legend: Legend, width: int, height: int) -> list[Text]:
         (times, labels), (_, confidences) = self._recent("label"), self._recent("confidence")
         now, sure = int(labels[-1]), confidences[-1]
+        width = max(8, width - _NAME_WIDTH - 1)
         colour = _COLOURS[now % len(_COLOURS)] if now >= 0 else "white"
         decision = _name(f" {legend.label(now) or '(rejected)'}", f"bold reverse {colour}", 24)
         meter = (drawing.bar(sure, 20), f"{colour} on grey15")
@@ -200,22 +212,22 @@ class View:
         return lines
 
     def _traces(self, legend: Legend, width: int, height: int) -> list[Text]:
+        """A column for each axis of a tremor model, or else for a few of the values."""
         times, values = self._recent("values")
-        names, lines = legend.outputs, []
-        drawn = [i for i, name in enumerate(names) if name.startswith(("voluntary", "tremor"))]
-        others = [i for i in range(len(names)) if drawn and i not in drawn]
-        if others:
-            lines.append(Text("   ".join(f"{names[i]} {values[-1, i]:.3g}" for i in others)))
-        drawn = (drawn or list(range(len(names))))[: max(1, height - len(lines))]
-        each = min(6, max(1, (height - len(lines)) // len(drawn)))
-        for order, index in enumerate(drawn):
-            series, colour = values[:, index], _COLOURS[order % len(_COLOURS)]
-            margin = [_name(names[index], f"bold {colour}")]
-            margin += [
-                _name(f"max {series.max():.3g}", "dim"),
-                _name(f"min {series.min():.3g}", "dim"),
-            ]
-            for row, dots in enumerate(drawing.trace(times, series, width, each)):
-                left = margin[row] if row < len(margin) else _name("")
-                lines.append(Text.assemble(left, (dots, colour)))
+        series = dict(zip(legend.outputs, values.T, strict=True))
+        most = max(1, width // _TRACE_WIDTH)
+        axes = [name.removeprefix("voluntary") for name in series if name.startswith("voluntary")]
+        if axes:
+            rows = [[kind + axis for axis in axes[:most]] for kind in ("voluntary", "tremor")]
+        else:
+            across = min(most, math.ceil(len(series) / max(1, height // 3)))
+            rows = [list(series)[at : at + across] for at in range(0, len(series), across)]
+        rows = rows[: max(1, height // 2)]
+        cell, each = width // len(rows[0]), max(1, min(6, height // len(rows) - 1))
+        lines = []
+        for names, colour in zip(rows, cycle(_COLOURS)):
+            titles = [_name(_describe(name, series), f"bold {colour}", cell) for name in names]
+            traces = [drawing.trace(times, series[name], cell - 2, each) for name in names]
+            lines.append(Text().join(titles))
+            lines += [Text("  ".join(parts), colour) for parts in zip(*traces, strict=True)]
         return lines

@@ -1,4 +1,4 @@
-"""Each way of flashing, up to the device's self-test. No real probe, port or drive is looked for."""
+"""Each way of flashing, up to the self-test. No real probe, port or drive is looked for."""
 
 import binascii
 import json

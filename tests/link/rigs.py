@@ -1,4 +1,4 @@
-"""An emulated board behind a bad cable, a pseudo-terminal or a socket; and the command in-process."""
+"""An emulated board behind a bad cable, a pseudo-terminal or a socket."""
 
 import os
 import select

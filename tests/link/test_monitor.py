@@ -266,13 +266,15 @@ def some_readings():
 def test_the_view_fits_its_terminal_and_shows_names_as_text(size, encoding, classes):
     out = io.TextIOWrapper(io.BytesIO(), encoding)
     view = View(Console(file=out, width=size[0], height=size[1]))
-    legend = Legend(classes, ("voluntary", "tremor", "frequency"), 1, tuple(map(str, range(32))))
+    legend = Legend(
+        classes, ("voluntary", "tremor", "frequency", "amplitude"), 1, tuple(map(str, range(32)))
+    )
     status = SimpleNamespace(low=np.zeros(32), high=np.arange(32) * 10)
     readings = replace(some_readings(), legend=legend, status=status)
-    zeros, values = np.zeros(90, int), np.sin(np.arange(270.0)).reshape(90, 3)
+    zeros, values = np.zeros(90, int), np.sin(np.arange(360.0)).reshape(90, 4)
     view.show(readings, Batch(np.arange(90) * 50, zeros, zeros + 0.75, values, zeros, zeros))
     picture = view.picture(readings).plain
     picture.encode(encoding)
     assert len(picture.splitlines()) < size[1]
-    wanted = ["[red]fist\\x1b[2J", "75%"] if classes else ["voluntary", "frequency"]
+    wanted = ["[red]fist\\x1b[2J", "75%"] if classes else ["voluntary", "Hz"]
     assert all(word in picture for word in [*wanted, "flat", "latency", "CPU", "lost", "equal"])
