@@ -61,10 +61,8 @@ def rows() -> Iterable[Row]:
         model = edgegen.convert(None, stream=[stage], signal=gyro, rate=100)
         gcc, zig = (profile_model(model, toolchain=toolchain) for toolchain in ("gcc", "zig"))
         work = f"{name}, 3 axes at 100 Hz"
-        # The fitted predictor is another algorithm: the literal one only gives it a scale.
-        most = literal / 20 if isinstance(stage, Wake) else None
         means = (gcc.mean_cycles, zig.mean_cycles)
-        yield Row(f"{work}, mean frame", "cycles", *means, _LITERAL, literal, at_most=most)
+        yield Row(f"{work}, mean frame", "cycles", *means, _LITERAL, literal, at_most=literal / 20)
         yield Row(f"{work}, worst frame", "cycles", gcc.cycles, zig.cycles, at_most=64_000)
         loads = [100 * (profile.cpu_load or 0) for profile in (gcc, zig)]
         yield Row(f"{work}, CPU of nrf52", "%", loads[0], loads[1], at_most=1)

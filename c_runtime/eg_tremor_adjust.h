@@ -263,7 +263,7 @@ EG_INLINE void eg_tremor_valley(const eg_tremor_adjuster *a, const eg_tremor_wor
 }
 
 /* One section, in place, settled on its first value. Up to a quarter of the rate, the four passes
- * amplify by less than 4, and their input is within 3 * 2^25. */
+ * amplify by less than 3, and their input is within 3 * 2^25. */
 EG_INLINE void eg_tremor_section(const int32_t k[3], int32_t *x, uint32_t count, int32_t direction)
 {
     const int32_t b0 = k[0], a1 = k[1], a2 = k[2];
@@ -293,13 +293,13 @@ EG_SHARED void eg_tremor_lowpass(const int32_t k[3], int32_t *x, uint32_t count,
     }
 }
 
-/* Reports the RMS of the tremor, whose sum of squares / 2^6 is `energy`. */
+/* Reports the RMS of the tremor, if one was found. Its sum of squares / 2^6 is `energy`. */
 EG_INLINE void eg_tremor_report(const eg_tremor_adjuster *a, const eg_tremor_work *w,
                                 uint64_t energy)
 {
     eg_gain gain = a->window_rms;
     gain.shift += w->job->shift - 8;
-    w->setting->amplitude = eg_scale64(eg_sqrt(energy), gain, w->flags);
+    w->setting->amplitude = w->setting->frequency ? eg_scale64(eg_sqrt(energy), gain, w->flags) : 0;
 }
 
 /* Bounds the new taps, and sets the offset so that they act on the distance from the mean. */

@@ -1,5 +1,6 @@
 """A linear Kalman filter with the user's matrices."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import repeat
@@ -10,7 +11,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from scipy import linalg
 
-from edgegen.errors import EdgegenError, suggest
+from edgegen.errors import EdgegenError, EdgegenWarning, suggest
 from edgegen.stages.base import StreamStage
 from edgegen.stages.formats import Floats, Format
 from edgegen.stages.lowering import Buffer, Lowered, Site, Statistics, Table
@@ -23,6 +24,7 @@ MOST_STATES = MOST_MEASUREMENTS = 16
 _OUTPUTS = ("state", "prediction")
 _LOWEST_EXPONENT = -160
 _TOLERANCE = 1e-9
+_WIDEST_START = 1e13
 
 
 def _rows(name: str, comment: str, matrix: Floats, sizes: Floats, bits: int) -> dict[str, Table]:
@@ -108,14 +110,23 @@ class Kalman(StreamStage):
             )
         if self.steady_state:
             self._settled_covariance()
+        elif (np.diag(H @ F @ self.P0 @ F.T @ H.T) > _WIDEST_START * np.diag(self.R)).any():
+            warnings.warn(
+                f"P0 is over {_WIDEST_START:g} times R, so the first estimates lose precision in "
+                "32 bits. A P0 of 1e6 times R already means that nothing is known.",
+                EdgegenWarning,
+                stacklevel=3,
+            )
 
     @classmethod
     def from_npz(cls, path: str | Path, **options: Any) -> Self:
         """From arrays named F, H, Q, R and, optionally, x0 and P0."""
-        return cls(**read_matrices(path, ("F", "H", "Q", "R"), ("x0", "P0")), **options)
+        arrays: dict[str, Any] = read_matrices(path, ("F", "H", "Q", "R"), ("x0", "P0"))
+        return cls(**arrays, **options)
 
     def _gain(self, predicted: Floats) -> Floats:
-        return np.linalg.solve(self.H @ predicted @ self.H.T + self.R, self.H @ predicted).T
+        innovation = self.H @ predicted @ self.H.T + self.R
+        return np.asarray(np.linalg.solve(innovation, self.H @ predicted).T, dtype=np.float64)
 
     def _settled_covariance(self) -> Floats:
         """Of the prediction."""

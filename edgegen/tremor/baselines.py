@@ -87,15 +87,24 @@ class BMFLC(_FourierCombiner):
 class EBMFLC(_FourierCombiner):
     """Enhanced BMFLC (Atashzar and others): the grid starts at 0 Hz, and the weights forget.
 
-    The terms below the tremor's band are the voluntary motion.
+    The terms below the tremor's band are the voluntary motion. Forgetting shrinks them, so their
+    sum is scaled to follow a constant exactly.
     """
 
     # Seconds in which a weight falls to a tenth.
     memory: float = 2.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.memory < np.inf:
+            raise EdgegenError(f"A memory of {self.memory:g} s is impossible. Choose one above 0.")
 
     def predict(self, measured: ArrayLike) -> Floats:
         hertz = self._grid(0.0)
         # A cosine at 0 Hz has twice the mean square of the others.
         steps = np.where(hertz > 0, 1.0, 0.5) * self.step / (len(hertz) - 0.5)
         kept = 0.1 ** (1 / (self.memory * self.rate))
-        return self._follow(measured, hertz, steps, kept, (hertz < self.band[0]) * 1.0)
+        turn, voluntary = np.exp(2j * np.pi * hertz / self.rate), hertz < self.band[0]
+        settled = (steps * turn / (1 - kept * turn)).real
+        gain = (1 + settled.sum()) / settled[voluntary].sum()
+        return self._follow(measured, hertz, steps, kept, gain * voluntary)

@@ -191,9 +191,9 @@ class AdaptivePredictor(StreamStage):
 
     def windows_by_axis(self, recorded: ArrayLike | Sequence[ArrayLike]) -> list[list[Window]]:
         """The windows of a signal, or of a list of stretches, for fitting on the host."""
-        parts = (
-            recorded if isinstance(recorded, list | tuple) and np.ndim(recorded[0]) else [recorded]
-        )
+        parts: Any = [recorded]
+        if isinstance(recorded, list | tuple) and recorded and np.ndim(recorded[0]):
+            parts = recorded
         stretches = [np.column_stack([np.asarray(part, dtype=np.float64)]) for part in parts]
         if len({part.shape[1:] for part in stretches}) > 1 or not all(
             part.ndim == 2 and np.isfinite(part).all() for part in stretches
@@ -227,7 +227,8 @@ class AdaptivePredictor(StreamStage):
             if window and first <= len(samples):
                 predict, amplitude = self.adjust(window)
                 predictions[rows] = predict(past[rows])
-                reports[1:][rows] = window.frequency * self.working_rate, amplitude
+                if window.frequency:
+                    reports[1:][rows] = window.frequency * self.working_rate, amplitude
         voluntary = streaming.frames_from(predictions, samples, self.block, len(x))
         return np.column_stack([voluntary, x - voluntary, reports.repeat(self.block, 0)[: len(x)]])
 

@@ -61,7 +61,8 @@ def frames_from(predictions: Floats, samples: Floats, block: int, frames: int) -
 
 def integer_taps(taps: Floats) -> Integers:
     """Rounded so that their sum is as exact as it can be, which an offset in the signal needs."""
-    return np.diff(np.rint(np.cumsum(taps, axis=-1) * 2**TAP_BITS), prepend=0).astype(np.int32)
+    sums = np.rint(np.cumsum(taps, axis=-1) * 2**TAP_BITS)
+    return np.asarray(np.diff(sums, prepend=0), dtype=np.int32)
 
 
 def sample_scale(form: Format) -> Floats:

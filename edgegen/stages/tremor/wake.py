@@ -163,7 +163,7 @@ class Wake(AdaptivePredictor):
         A = approximations(window.centred, self.wavelet, self.levels)
         normal = A.T @ A
         normal += RIDGE * np.trace(normal) * np.eye(self.levels)
-        weights = np.linalg.lstsq(normal, A.T @ truth)[0]  # Eq. 17
+        weights = np.asarray(np.linalg.lstsq(normal, A.T @ truth)[0], np.float64)  # Eq. 17
         steps = np.diff(truth, prepend=truth[0])
         return weights, float(np.mean((window.centred - truth) ** 2)), float(np.mean(steps**2))
 
