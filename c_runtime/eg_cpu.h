@@ -103,14 +103,43 @@ EG_INLINE void eg_store_pair(int16_t *p, eg_pair pair)
 #endif
 }
 
-/* The low byte of each half, sign-extended. */
-EG_INLINE eg_pair eg_even_bytes(eg_pair pair)
+#define EG_BLEND_STRIDE 33
+
+/* For the pair at p + i * EG_BLEND_STRIDE, i < 4, and modulo 2^32: sums[2 i + 1] += weights . pair,
+ * and sums[2 i] += weights . (the signed low bytes of its halves). */
+EG_INLINE void eg_blend_bytes(int32_t sums[8], const int16_t *p, eg_pair weights)
 {
 #if EG_SIMD
-    __asm__("sxtb16 %0, %1" : "=r"(pair) : "r"(pair));
-    return pair;
+    eg_pair a, b;
+    __asm__ volatile("ldr %[a], [%[p]]\n\t"
+                     "ldr %[b], [%[p], #66]\n\t"
+                     "smlad %[s1], %[a], %[w], %[s1]\n\t"
+                     "smlad %[s3], %[b], %[w], %[s3]\n\t"
+                     "sxtb16 %[a], %[a]\n\t"
+                     "sxtb16 %[b], %[b]\n\t"
+                     "smlad %[s0], %[a], %[w], %[s0]\n\t"
+                     "smlad %[s2], %[b], %[w], %[s2]\n\t"
+                     "ldr %[a], [%[p], #132]\n\t"
+                     "ldr %[b], [%[p], #198]\n\t"
+                     "smlad %[s5], %[a], %[w], %[s5]\n\t"
+                     "smlad %[s7], %[b], %[w], %[s7]\n\t"
+                     "sxtb16 %[a], %[a]\n\t"
+                     "sxtb16 %[b], %[b]\n\t"
+                     "smlad %[s4], %[a], %[w], %[s4]\n\t"
+                     "smlad %[s6], %[b], %[w], %[s6]"
+                     : [s0] "+&r"(sums[0]), [s1] "+&r"(sums[1]), [s2] "+&r"(sums[2]),
+                       [s3] "+&r"(sums[3]), [s4] "+&r"(sums[4]), [s5] "+&r"(sums[5]),
+                       [s6] "+&r"(sums[6]), [s7] "+&r"(sums[7]), [a] "=&r"(a), [b] "=&r"(b)
+                     : [p] "r"(p), [w] "r"(weights)
+                     : "memory");
 #else
-    return eg_pack((int8_t)(pair & 0xFFu), (int8_t)(pair >> 16 & 0xFFu));
+    for (int i = 0; i < 8; i++) {
+        const int16_t *const pair = p + i / 2 * EG_BLEND_STRIDE;
+        const int32_t low = i % 2 ? pair[0] : (int8_t)pair[0];
+        const int32_t high = i % 2 ? pair[1] : (int8_t)pair[1];
+        sums[i] = (int32_t)((uint32_t)sums[i] + (uint32_t)(low * eg_low(weights)) +
+                            (uint32_t)(high * eg_high(weights)));
+    }
 #endif
 }
 

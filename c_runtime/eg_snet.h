@@ -11,24 +11,33 @@
 #include "eg_math.h"
 
 #define EG_SNET_UNITS 8
+/* A tile holds so many knots and the next tile's first, for each pair of those units in turn. */
+#define EG_SNET_TILE (EG_BLEND_STRIDE - 1)
+#define EG_SNET_TILE_ENTRIES (EG_SNET_UNITS / 2 * EG_BLEND_STRIDE)
 #define EG_SNET_MARGIN_BITS 24
+
+/* Each compiler keeps the eight sums in registers only with its own figure. */
+#ifdef __clang__
+#define EG_SNET_UNROLL 6
+#else
+#define EG_SNET_UNROLL 12
+#endif
 
 typedef struct {
     uint16_t share, gain;
 } eg_snet_knot;
 
-/* The lower knot's entry for the first two units, and the weights of it and the next. */
 typedef struct {
-    uint32_t knot;
-    eg_pair weights;
+    uint32_t step;   /* entries from the lower knot of the feature before to this one's */
+    eg_pair weights; /* of the two knots */
 } eg_snet_place;
 
 typedef struct {
-    uint32_t features, all_knots, units, outputs;
+    uint32_t features, tiles, units, outputs;
     const uint16_t *counts; /* knots of each feature; their shares rise from 0 to 65535 */
     const eg_snet_knot *knots;
-    /* [units / 2][all_knots]. The low byte is the even unit's entry. The odd unit's is the whole
-     * value, whose high byte allows for the low one, so it needs no unpacking. */
+    /* [units / 8][tiles][4][33]. The low byte is the even unit's entry. The odd unit's is
+     * the whole value, whose high byte allows for the low one, so it needs no unpacking. */
     const int16_t *entries;
     const int32_t *hidden_bias, *readout; /* [units], [units][outputs] */
     const int64_t *output_bias;
@@ -78,11 +87,12 @@ EG_INLINE uint32_t eg_snet_share(uint32_t a, uint32_t b)
 EG_INLINE void eg_snet_locate(const eg_snet *net, const int32_t *exemplar, const int32_t *query,
                               eg_snet_place *places)
 {
-    uint32_t first = 0;
+    uint32_t first = 0, before = 0;
     EG_NO_UNROLL
     for (uint32_t j = 0; j < net->features; first += net->counts[j++]) {
         const uint32_t share = eg_snet_share((uint32_t)exemplar[j], (uint32_t)query[j]);
         uint32_t lower = first;
+        EG_NO_UNROLL
         for (uint32_t intervals = net->counts[j] - 1u; intervals > 1; intervals -= intervals / 2) {
             const uint32_t middle = lower + intervals / 2;
             lower = net->knots[middle].share <= share ? middle : lower;
@@ -91,7 +101,9 @@ EG_INLINE void eg_snet_locate(const eg_snet *net, const int32_t *exemplar, const
         const uint32_t above =
             ((share - knot[0].share) << 15) / (uint32_t)(knot[1].share - knot[0].share);
         const uint32_t below = (1u << 15) - above;
-        places[j].knot = lower;
+        const uint32_t entry = lower + lower / EG_SNET_TILE * (EG_SNET_TILE_ENTRIES - EG_SNET_TILE);
+        places[j].step = entry - before;
+        before = entry;
         places[j].weights = eg_pack((int32_t)((below * knot[0].gain + (1u << 14)) >> 15),
                                     (int32_t)((above * knot[1].gain + (1u << 14)) >> 15));
     }
@@ -107,22 +119,20 @@ EG_INLINE void eg_snet_pair(const eg_snet *net, const int32_t *exemplar, const i
     }
     EG_NO_UNROLL
     for (uint32_t unit = 0; unit < net->units; unit += EG_SNET_UNITS) {
-        const int16_t *const entries = net->entries + unit / 2 * net->all_knots;
+        const int16_t *row =
+            net->entries + unit / EG_SNET_UNITS * net->tiles * EG_SNET_TILE_ENTRIES;
+        const eg_snet_place *place = places;
         int32_t hidden[EG_SNET_UNITS];
         EG_UNROLL(8)
         for (uint32_t u = 0; u < EG_SNET_UNITS; u++) {
             hidden[u] = net->hidden_bias[unit + u];
         }
-        EG_UNROLL(12)
-        for (uint32_t j = 0; j < net->features; j++) {
-            const int16_t *const row = entries + places[j].knot;
-            const eg_pair weights = places[j].weights;
-            EG_UNROLL(4)
-            for (uint32_t u = 0; u < EG_SNET_UNITS; u += 2) {
-                const eg_pair both = eg_load_pair(row + u / 2 * net->all_knots);
-                hidden[u + 1] = eg_smlad(both, weights, hidden[u + 1]);
-                hidden[u] = eg_smlad(eg_even_bytes(both), weights, hidden[u]);
-            }
+        EG_UNROLL(EG_SNET_UNROLL)
+        for (uint32_t left = net->features; left; left--, place++) {
+            row += place->step;
+            EG_OPAQUE(row);
+            EG_OPAQUE(place);
+            eg_blend_bytes(hidden, row, place->weights);
         }
         for (uint32_t o = 0; o < net->outputs; o++) {
             const int32_t *const readout = net->readout + unit * net->outputs + o;

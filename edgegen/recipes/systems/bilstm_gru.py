@@ -21,9 +21,12 @@ from edgegen.stages.routing import route
 from edgegen.stages.time_features import TimeFeatures
 
 _PUBLISHED_RATE = 250.0
-_PUBLISHED_STEPS = 1000
+_PUBLISHED_SECONDS = 4.0
+# Ten samples a cycle of the envelope's cut-off lose nothing.
+_ENVELOPE_RATE = 50.0
+_LONGEST_SLICE = 125
 # Windows x steps in an epoch that keep the default training near a minute of one core.
-_STEPS_PER_EPOCH = 200_000
+_STEPS_PER_EPOCH = 100_000
 # The envelope is smooth already, so the resampler may be short.
 _RESAMPLER_DELAY = 4
 
@@ -51,6 +54,9 @@ class BiLstmGruSettings(Settings):
     batch: int = Field(default=64, ge=1, description="Windows in a step of Adam.")
     epochs: int = Field(default=30, ge=1, description="Of training.")
     windows_per_epoch: int = Field(default=1024, ge=1, description="Sliced anew, at random.")
+    slice_length: int | None = Field(
+        default=None, ge=1, description="Train on slices shorter than the window, which is faster."
+    )
     learning_rate: float = Field(default=0.001, gt=0, description="At the start.")
     drop_period: int = Field(default=10, ge=1, description="Epochs between drops of that rate.")
     drop_factor: float = Field(default=0.1, gt=0, le=1, description="By which it drops.")
@@ -114,11 +120,10 @@ def network_stage(
 
 
 def _training_frames(
-    job: Job[BiLstmGruSettings], stream: list[StreamStage]
+    job: Job[BiLstmGruSettings], stream: list[StreamStage], length: int
 ) -> tuple[Floats, Integers, Integers]:
     """All frames; and where windows may start so as to lie in one trial and class, and which."""
-    recording, length = job.train, job.config.window.length
-    hop = job.config.window.train_hop or 1
+    recording, hop = job.train, job.config.window.train_hop or 1
     # The stage only makes the chain a windowed one; it is never run.
     cutter = Chain(recording.channels, tuple(stream), length, hop, (TimeFeatures(("mav",)),))
     parts, starts, labels, first = [], [], [], 0
@@ -162,18 +167,24 @@ class BiLstmGruRecipe(Recipe[BiLstmGruSettings]):
     settings = BiLstmGruSettings
 
     def defaults(self, recording: Recording) -> Tables:
-        """The published 4 s at 250 Hz, or a quarter of the time for which a class lasts."""
+        """The published 4 s at 250 Hz; or a quarter of the time for which a class lasts."""
         rate = recording.require_rate()
-        model = _sensor_roles(recording)
-        model |= {"rate": min(rate, _PUBLISHED_RATE), "envelope": min(5.0, rate / 8)}
-        model["bandstop"] = 50.0 if rate > 110 else 0.0
-        steps = typical_run(recording) * model["rate"] / rate / 4
-        length = int(np.clip(steps // 10 * 10, 10, _PUBLISHED_STEPS))
-        model["windows_per_epoch"] = 64 * int(np.clip(_STEPS_PER_EPOCH // length // 64, 1, 32))
+        seconds = min(_PUBLISHED_SECONDS, typical_run(recording) / rate / 4)
+        published = seconds == _PUBLISHED_SECONDS
+        new_rate = min(rate, _PUBLISHED_RATE if published else _ENVELOPE_RATE)
+        length = max(4, round(seconds * new_rate / 4) * 4)
+        steps = min(length, _LONGEST_SLICE)
+        model = _sensor_roles(recording) | {
+            "rate": new_rate,
+            "envelope": min(5.0, rate / 8),
+            "bandstop": 50.0 if rate > 110 else 0.0,
+            "slice_length": steps,
+            "windows_per_epoch": 64 * min(_STEPS_PER_EPOCH // steps // 64, 24),
+        }
         tables: dict[str, Any] = {
             "board": "nrf52840",
             "filter": default_filter(recording),
-            "window": {"length": length, "hop": length, "bits": 16},
+            "window": {"length": length, "hop": length if published else length // 4, "bits": 16},
             "model": model,
         }
         return tables
@@ -187,16 +198,17 @@ class BiLstmGruRecipe(Recipe[BiLstmGruSettings]):
             raise EdgegenError(
                 "The recording has no labels. Name their column in data.label_column."
             )
-        frames, starts, labels = _training_frames(job, stream)
+        steps = min(length, settings.slice_length or length)
+        frames, starts, labels = _training_frames(job, stream, steps)
         present, labels = np.unique(labels, return_inverse=True)
         if len(present) < 2:
             raise EdgegenError(
-                f"Fewer than two classes last for a window of {length} samples at "
+                f"Fewer than two classes last for a window of {steps} samples at "
                 f"{settings.rate:g} Hz. Shorten window.length."
             )
         zscore = ZScore.fit(frames)
         plan = Plan(**settings.model_dump(include=set(Plan.__annotations__)))
-        state = train(zscore.reference(frames), starts, labels, length, plan)
+        state = train(zscore.reference(frames), starts, labels, steps, plan)
         network = network_stage(state, length, settings.weight_bits)
         classes = np.array(job.train.classes)[present]
         note = (

@@ -154,7 +154,7 @@ class Pairs(VectorStage):
             tables={
                 "counts": Table(tables.counts.astype(np.uint16), "knots of each feature"),
                 "knots": Table(knots, "share, gain", "eg_snet_knot", KNOT_BYTES),
-                "entries": Table(tables.entries.T, "by pair of hidden units, then by knot"),
+                "entries": Table(tables.tiled(), "by 8 hidden units, tile, pair of units and knot"),
                 "hidden_bias": Table(tables.bias.astype(np.int32), "of each hidden unit"),
                 "readout": Table(readout, "by hidden unit, then by output"),
                 "output_bias": Table(np.rint(bias / unit).astype(np.int64), "of each output"),

@@ -15,6 +15,8 @@ from edgegen.stages.snet.weights import Weights
 
 # EG_SNET_UNITS: the kernel sums so many hidden units at a time.
 GROUP = 8
+# EG_SNET_TILE: entries are stored for so many knots together, and for one more.
+TILE = 32
 KNOT_BYTES = 4
 _ACCUMULATOR = 2**31 - 1
 _GROWTH = 1.3
@@ -44,6 +46,12 @@ class Tables(Part):
     def unpacked(self) -> Integers:
         low = self.entries.astype(np.int8)
         return np.stack([low, self.entries], axis=-1).reshape(len(low), -1).astype(np.int64)
+
+    def tiled(self) -> Integers:
+        """The entries as the kernel reads them."""
+        knots = np.arange(0, len(self.entries) - 1, TILE)[:, None] + np.arange(TILE + 1)
+        tiles = self.entries.take(knots, axis=0, mode="clip")
+        return tiles.reshape(*knots.shape, -1, GROUP // 2).transpose(2, 0, 3, 1)
 
     def _rows(self) -> Integers:
         return self.unpacked() * self.gains[:, None].astype(np.int64)
@@ -218,11 +226,13 @@ def fit_tables(
     """The fewest knots that give the network's `logits` to `target_db`, or the most that fit."""
     observed = shares(exemplars, queries[:, None])
     fit = _Fit(weights, observed)
-    features, knot_bytes = weights.features, len(fit.units) + fit.padding + KNOT_BYTES
-    most = most_bytes // knot_bytes
+    features = weights.features
+    tile_bytes = (TILE + 1) * (len(fit.units) + fit.padding + KNOT_BYTES)
+    most = most_bytes // tile_bytes * TILE
     if most < 2 * features:
+        least = -(-2 * features // TILE) * tile_bytes
         raise EdgegenError(
-            f"S-Net's tables need at least {2 * features * knot_bytes:,} bytes, and may take "
+            f"S-Net's tables need at least {least:,} bytes, and may take "
             f"{most_bytes:,}. Use fewer features, channels or hidden units, or a larger board."
         )
     grid, splits = fit.curves.grid, fit.splits()
