@@ -44,9 +44,10 @@ class Bench:
     versions: tuple[str, str]
 
     def job(self, candidate: Candidate, train: Recording) -> Job[Any]:
-        """A recipe reads `test` only for its notes, so a sweep shows it nothing held out."""
+        """A recipe reads `test` only for notes that a sweep drops, so it gets a token one."""
         chosen = train.select_channels(candidate.channels)
-        return Job(candidate.config, candidate.settings, chosen, chosen, self.folder)
+        token = Recording(chosen.signal[:1], chosen.rate, np.zeros(1, np.int32), chosen.classes)
+        return Job(candidate.config, candidate.settings, chosen, token, self.folder)
 
 
 def versions(toolchain: str) -> tuple[str, str]:
