@@ -52,6 +52,10 @@ def main() -> None:
         build_app()(prog_name="edgegen")
     except EdgegenError as error:
         output.fail(str(error), error.exit_status)
+    except SystemExit as end:
+        # Typer turns a closed pipe into status 1, which here means that a check failed.
+        if not isinstance(end.__context__, BrokenPipeError):
+            raise
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough; keep the exit flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -88,7 +88,7 @@ def flash(
     from edgegen.link.ports import find_port
 
     if port and not drive and Path(port).is_dir():
-        port, drive = None, Path(port)
+        drive, port = Path(port), None
     loaded, chosen = _choose(target, image, board, recorder, toolchain, as_json)
     method = method or ("uf2" if drive else "pyocd" if probe else None)
     options = flashing.Options(method, port, boot_port, drive, probe, mass_erase)

@@ -32,7 +32,7 @@ _COLOURS = ("cyan", "green", "yellow", "magenta", "blue", "red")
 def _name(text: str, style: str = "", width: int = _NAME_WIDTH) -> Text:
     name = Text(printable(text), style)
     name.truncate(width - 1, overflow="crop", pad=True)
-    return name + " "
+    return Text.assemble(name, " ")
 
 
 def _count(name: str, count: int) -> Text:
@@ -133,7 +133,7 @@ class View:
         if readings.cpu_load is not None:
             load = f"{readings.cpu_load:.1%} (worst {readings.worst_cpu_load:.1%})"
         estimated = ("   from estimated cycles" * readings.emulated, "dim")
-        lines = [
+        lines: list[list[Text | str | tuple[str, str]]] = [
             [_name("latency", "dim"), latency, ("   CPU ", "dim"), load, estimated],
             [
                 _name("saturated", "dim"),
@@ -153,7 +153,7 @@ class View:
             equal = Text(f"{verdicts[Verdict.EQUAL]:,} equal the host's   ", "green")
             others = (_count(v.name.lower(), verdicts[v]) for v in Verdict if v != Verdict.EQUAL)
             lines.append([_name("check", "dim"), equal, *others])
-        return [Text.assemble(*line) for line in lines]  # type: ignore[arg-type]
+        return [Text.assemble(*line) for line in lines]
 
     def _levels(self, readings: Readings, width: int, height: int) -> list[Text]:
         status, names = readings.status, readings.legend.channels

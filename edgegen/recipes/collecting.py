@@ -24,7 +24,8 @@ from edgegen.recordings import Recording, recording_files, synthetic_gestures
 FOLDER = "recordings"
 _CHANNELS, _RATE = 8, 1000.0
 _PLACEHOLDER = re.compile(rb'^files = \["%b"\]' % re.escape(SYNTHETIC_FILE.encode()), re.MULTILINE)
-_TEST_GROUPS = re.compile(rb"^test_groups = \[[\d, ]*\]", re.MULTILINE)
+# How `init` holds out part of its synthetic signal, with a comment that would no longer apply.
+_SPLIT = re.compile(rb'^(test_groups = \[[\d, ]*\]|(#.*\n)*split = "time")', re.MULTILINE)
 
 
 def _data(project: Project | None) -> Recording | None:
@@ -131,13 +132,11 @@ def adopt(
             if sitting.path.resolve() in map(Path.resolve, recording_files(project.files)):
                 return "The project reads it already. Next: edgegen fit"
         text = path.read_bytes()
-        placeholder = _PLACEHOLDER.search(text) and _TEST_GROUPS.search(text)
+        placeholder = _PLACEHOLDER.search(text) and _SPLIT.search(text)
         if not placeholder or name != FOLDER or len(whole_groups) < 2:
             return f'To fit on it, list "{name}" under [data] files in {path}.'
         text = _PLACEHOLDER.sub(f'files = ["{FOLDER}"]'.encode(), text, count=1)
-        write_atomically(
-            path, _TEST_GROUPS.sub(f"test_groups = {held_out}".encode(), text, count=1)
-        )
+        write_atomically(path, _SPLIT.sub(f"test_groups = {held_out}".encode(), text, count=1))
         return f"{path} now reads {name} in place of {SYNTHETIC_FILE}. Next: edgegen fit"
     if len(whole_groups) < 2:
         return (

@@ -90,6 +90,14 @@ def test_a_recording_takes_the_place_of_synthetic_data_but_not_of_the_users(cabl
     assert path.read_text() == written.replace("synthetic.npz", "recordings").replace("[3]", "[1]")
 
 
+def test_a_tremor_project_records_without_classes(tmp_path):
+    cli("init", tmp_path, "--recipe", "wake")
+    cli("record", tmp_path, "--emulate", "--rounds", 2, "--seconds", 0.5, "--settle", 0)
+    job = Project(tmp_path).job
+    assert (job.train.groups, job.test.groups, job.test.label) == ([0], [1], None)
+    assert job.test.signal.std(axis=0).all()
+
+
 def test_signals_that_do_not_belong_together_are_kept_apart(cable, tmp_path):
     greeting = Device(cable).greeting
     Sitting(tmp_path, ["rest"], greeting).add([np.ones((9, 2), np.int32)], 0, 0)
