@@ -20,8 +20,7 @@ typedef struct {
 
 EG_INLINE void eg_burg_pair(eg_burg_sums *sums, int32_t *pair, int32_t forward, int32_t backward)
 {
-    pair[0] = forward;
-    pair[1] = backward;
+    eg_store_two(pair, forward, backward);
     sums->cross = eg_smlal(forward, backward, sums->cross);
     sums->energy = eg_smlal(forward, forward, eg_smlal(backward, backward, sums->energy));
 }
@@ -37,28 +36,47 @@ EG_INLINE int64_t eg_burg_start(eg_window in, uint32_t channel, uint32_t length,
         energy = eg_smlal(x, x, energy);
     }
     const int32_t shift = (eg_clz64((uint64_t)energy | 1u) - 7) >> 1;
-    int32_t last = eg_shifted(eg_sample(in, channel, 0), shift);
+    const int32_t up = eg_max(shift, 0), down = up - shift;
+    int32_t last = eg_shifted(eg_sample(in, channel, 0), up, down);
     sums->cross = sums->energy = 0;
     EG_UNROLL(4)
     for (uint32_t i = 1; i < length; i++, pairs += 2) {
-        const int32_t now = eg_shifted(eg_sample(in, channel, i), shift);
+        const int32_t now = eg_shifted(eg_sample(in, channel, i), up, down);
         eg_burg_pair(sums, pairs, now, last);
         last = now;
     }
     return eg_real_round(eg_real_of(energy, 2 * shift), -39);
 }
 
+/* Replaces a pair, from the next one and the backward error that the call before returned. */
+EG_INLINE int32_t eg_burg_update(eg_burg_sums *sums, int32_t *pair, int32_t k, int32_t backward)
+{
+    const int32_t f = pair[2], b = pair[3];
+    eg_burg_pair(sums, pair, eg_smmlar(k, 2 * b, f), backward);
+    return eg_smmlar(k, 2 * f, b);
+}
+
 /* One lattice step, with a reflection coefficient in Q31: `count` pairs from one more. */
-EG_INLINE void eg_burg_step(int32_t *pairs, uint32_t count, int32_t k, eg_burg_sums *sums)
+EG_SHARED void eg_burg_step(int32_t *pairs, uint32_t count, int32_t k, eg_burg_sums *totals)
 {
     int32_t backward = eg_smmlar(k, 2 * pairs[0], pairs[1]);
-    sums->cross = sums->energy = 0;
-    EG_UNROLL(4)
-    for (; count; count--, pairs += 2) {
-        const int32_t f = pairs[2], b = pairs[3];
-        eg_burg_pair(sums, pairs, eg_smmlar(k, 2 * b, f), backward);
-        backward = eg_smmlar(k, 2 * f, b);
+    const int32_t *const end = pairs + 2 * count;
+    eg_burg_sums sums;
+    sums.cross = sums.energy = 0;
+    EG_NO_UNROLL
+    for (; count % 4; count--, pairs += 2) {
+        backward = eg_burg_update(&sums, pairs, k, backward);
     }
+    EG_NO_UNROLL
+    for (; pairs != end; pairs += 8) {
+        EG_UNROLL(4)
+        for (uint32_t i = 0; i < 8; i += 2) {
+            backward = eg_burg_update(&sums, pairs + i, k, backward);
+            EG_OPAQUE(pairs);
+        }
+    }
+    totals->cross = sums.cross;
+    totals->energy = sums.energy;
 }
 
 /* Levinson's recursion: from `known` coefficients to one more. */

@@ -31,6 +31,11 @@ enum {
     EG_BAND_FEATURES
 };
 
+#define EG_BAND_SHAPE (EG_BIT(EG_BAND_KURTOSIS) | EG_BIT(EG_BAND_SKEWNESS))
+#define EG_BAND_FROM_RMS (EG_BIT(EG_BAND_RMS) | EG_BIT(EG_BAND_NRMS) | EG_BIT(EG_BAND_CREST))
+#define EG_BAND_FROM_STD                                                                           \
+    (EG_BIT(EG_BAND_STD) | EG_BIT(EG_BAND_NSTD) | EG_BIT(EG_BAND_MEDIAN) | EG_BAND_SHAPE)
+
 /* Coefficients that round to 0 without these low bits are rounding error. */
 #define EG_BAND_NOISE_BITS 6
 
@@ -206,7 +211,7 @@ EG_INLINE void eg_band_add(eg_band *band, const eg_span *piece, uint32_t wanted,
     band->last = c[count - 1];
     band->count += count;
     eg_accumulate(band->powers, sum - (int64_t)band->pivot * (int32_t)count, band->exponent);
-    eg_band_powers(band, c, count, wanted & (EG_BIT(EG_BAND_KURTOSIS) | EG_BIT(EG_BAND_SKEWNESS)));
+    eg_band_powers(band, c, count, wanted & EG_BAND_SHAPE);
     if (wanted & EG_BIT(EG_BAND_MAV)) {
         const eg_window row = {c, 0, true};
         eg_accumulate(&band->magnitude, eg_magnitude_sum(row, 0, 0, count), band->exponent);
@@ -249,12 +254,14 @@ EG_INLINE void eg_band_features(const eg_band *band, uint32_t wanted, eg_real *f
     }
     const eg_real power = eg_real_add(variance, eg_real_times(mean, mean));
     const eg_real peak = eg_real_of(eg_abs(high), band->exponent);
-    features[EG_BAND_MAX] = eg_real_of(high, band->exponent);
-    features[EG_BAND_MIN] = eg_real_of(low, band->exponent);
+    features[EG_BAND_MAX] = high < 0 ? eg_real_negate(peak) : peak;
     features[EG_BAND_MEAN] = mean;
     features[EG_BAND_NENERGY] = power;
-    features[EG_BAND_RMS] = eg_real_root(power);
-    features[EG_BAND_STD] = eg_real_root(variance);
+    features[EG_BAND_RMS] = wanted & EG_BAND_FROM_RMS ? eg_real_root(power) : 0;
+    features[EG_BAND_STD] = wanted & EG_BAND_FROM_STD ? eg_real_root(variance) : 0;
+    if (wanted & EG_BIT(EG_BAND_MIN)) {
+        features[EG_BAND_MIN] = eg_real_of(low, band->exponent);
+    }
     if (wanted & EG_BIT(EG_BAND_ENERGY)) {
         features[EG_BAND_ENERGY] = eg_real_times(power, count);
     }
@@ -278,7 +285,7 @@ EG_INLINE void eg_band_features(const eg_band *band, uint32_t wanted, eg_real *f
     if (wanted & EG_BIT(EG_BAND_MAV)) {
         features[EG_BAND_MAV] = eg_real_times(band->magnitude, share);
     }
-    if (wanted & (EG_BIT(EG_BAND_KURTOSIS) | EG_BIT(EG_BAND_SKEWNESS))) {
+    if (wanted & EG_BAND_SHAPE) {
         eg_band_shape(band, share, offset, variance, features);
     }
 }

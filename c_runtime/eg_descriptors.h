@@ -88,6 +88,7 @@ EG_INLINE void eg_differences(const eg_descriptors *p, eg_window in, uint32_t ch
         eg_difference_add(sums, 2, next - slope, lengths);
         last = now;
         slope = next;
+        EG_OPAQUE(slope);
     }
 }
 

@@ -30,11 +30,6 @@ typedef struct {
     int32_t exponent;
 } eg_dwt_node;
 
-EG_INLINE int32_t eg_dwt_shifted(int32_t value, int32_t up, int32_t down)
-{
-    return (int32_t)((uint32_t)value << up) >> down;
-}
-
 /* `to` may be `from`. Any shift down is allowed, and a shift up where the values fit. */
 EG_SHARED void eg_dwt_shift(int32_t *to, const int32_t *from, uint32_t count, int32_t shift)
 {
@@ -42,11 +37,11 @@ EG_SHARED void eg_dwt_shift(int32_t *to, const int32_t *from, uint32_t count, in
     for (; count >= 4; count -= 4, from += 4, to += 4) {
         int32_t v[4];
         eg_load_four(v, from, from + 2);
-        eg_store_two(to, eg_dwt_shifted(v[0], up, down), eg_dwt_shifted(v[1], up, down));
-        eg_store_two(to + 2, eg_dwt_shifted(v[2], up, down), eg_dwt_shifted(v[3], up, down));
+        eg_store_two(to, eg_shifted(v[0], up, down), eg_shifted(v[1], up, down));
+        eg_store_two(to + 2, eg_shifted(v[2], up, down), eg_shifted(v[3], up, down));
     }
     for (; count; count--) {
-        *to++ = eg_dwt_shifted(*from++, up, down);
+        *to++ = eg_shifted(*from++, up, down);
     }
 }
 
@@ -62,10 +57,10 @@ EG_INLINE void eg_dwt_load(const eg_dwt *dwt, eg_window in, uint32_t channel, eg
         EG_UNROLL(4)
         for (uint32_t pairs = x->count / 2; pairs; pairs--, from += 2, to += 2) {
             const int32_t first = from[0], second = from[1];
-            eg_store_two(to, eg_dwt_shifted(first, shift, 0), eg_dwt_shifted(second, shift, 0));
+            eg_store_two(to, eg_shifted(first, shift, 0), eg_shifted(second, shift, 0));
         }
         if (x->count % 2) {
-            *to = eg_dwt_shifted(*from, shift, 0);
+            *to = eg_shifted(*from, shift, 0);
         }
     }
     x->exponent = -shift;

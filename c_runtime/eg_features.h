@@ -88,10 +88,11 @@ EG_INLINE int64_t eg_magnitude_sum(eg_window in, uint32_t channel, uint32_t from
     return sum;
 }
 
-/* value * 2^shift, rounded down, where that fits; the shift is -31 to 31. */
-EG_INLINE int32_t eg_shifted(int32_t value, int32_t shift)
+/* value * 2^up / 2^down, rounded down, where that fits. One of the two is 0, and neither over 31.
+ */
+EG_INLINE int32_t eg_shifted(int32_t value, int32_t up, int32_t down)
 {
-    return shift < 0 ? value >> -shift : (int32_t)((uint32_t)value << shift);
+    return (int32_t)((uint32_t)value << up) >> down;
 }
 
 #endif

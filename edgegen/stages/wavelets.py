@@ -65,7 +65,7 @@ def _band_statistics(c: Floats, noise: Floats, stage: "Wavelets") -> Floats:
     power, variance = np.mean(c**2, axis=-1), squares.mean(axis=-1)
     formulas: dict[str, Callable[[], Floats]] = {
         "rms": lambda: np.sqrt(power),
-        "nrms": lambda: ratio(np.abs(high) - np.sqrt(power), np.abs(high)),
+        "nrms": lambda: ratio(_denoised(np.abs(high) - np.sqrt(power), noise), np.abs(high)),
         "energy": lambda: power * count,
         "nenergy": lambda: power,
         "max": lambda: high,
