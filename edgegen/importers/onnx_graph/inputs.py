@@ -120,8 +120,10 @@ def _input_place(graph: Graph, value: Integers) -> int | None:
 def _time_axis(trace: Trace, ids: Integers) -> int | None:
     if trace.neighbours is None or len(_long_axes(ids.shape)) != 2:
         return None
-    places = [_input_place(trace.graph, value) for value in trace.neighbours]
-    if None in places:
+    places = [
+        p for value in trace.neighbours if (p := _input_place(trace.graph, value)) is not None
+    ]
+    if len(places) < 2:
         return None
     first, second = (np.argwhere(ids == trace.graph.input.flat[place])[0] for place in places)
     moved = np.flatnonzero(first != second)

@@ -203,7 +203,7 @@ def _cell(node: Node, direction: int) -> Cell:
     initial = np.zeros((2, cell.units))
     for row, index in enumerate((5, 6)):
         if node.operand(index) is not None:
-            states = node.weights(index).take(direction, node.attribute("layout", 0))
+            states = np.moveaxis(node.weights(index), node.attribute("layout", 0), 0)[direction]
             if np.ptp(states, axis=0).any():
                 raise ValueError("its initial state differs between rows")
             initial[row] = states[0]

@@ -72,8 +72,10 @@ def fold(node: Node, inputs: Sequence[Any]) -> list[NDArray[Any]]:
         change = np.squeeze if proto.op_type == "Squeeze" else np.expand_dims
         return [change(inputs[0], tuple(np.ravel(axes)))]
     # Given a bare node, the reference would ignore the operator set.
-    ends = ([*map(helper.make_empty_tensor_value_info, names)] for names in (feeds, proto.output))
-    graph = helper.make_graph([proto], "node", *ends)
+    given, made = (
+        [*map(helper.make_empty_tensor_value_info, names)] for names in (feeds, proto.output)
+    )
+    graph = helper.make_graph([proto], "node", given, made)
     outputs = ReferenceEvaluator(graph, opsets={"": node.opset}).run(None, feeds)
     return [np.asarray(output) for output in outputs]
 

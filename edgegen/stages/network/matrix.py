@@ -63,7 +63,7 @@ class Matrix(Part):
     def finest_output(self, scale: Floats) -> Floats:
         """For each row, the finest output scale that the kernel's bounds allow."""
         _, unit, shift = self._counts(scale)
-        return np.maximum(4 * unit * 2.0**shift, 2 * np.abs(self.bias) / _LARGEST_BIAS)
+        return np.asarray(np.maximum(4 * unit * 2.0**shift, 2 * np.abs(self.bias) / _LARGEST_BIAS))
 
     def _padded(self, counts: Floats, together: int) -> Floats:
         """(groups, rows, inputs), in whole passes and pairs."""

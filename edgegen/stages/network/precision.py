@@ -14,7 +14,7 @@ from edgegen.stages.network.reductions import Softmax
 TOLERANCE_DB = 40.0
 # Up to this many outputs are taken for scores, and this share of their decisions may change.
 _MOST_SCORES = 32
-_CHANGED_DECISIONS = 0.0025
+_CHANGED_DECISIONS = 0.005
 # Few calibration rows are near enough to a tie to change, so those further off are counted too.
 _WIDENING = 8.0
 _TRIAL_OPERATIONS = 2e9

@@ -124,5 +124,5 @@ class Network(Layers, VectorStage):
 
 
 @dataclass(frozen=True, eq=False)
-class WindowNetwork(Layers, WindowStage):
+class WindowNetwork(Layers, WindowStage):  # type: ignore[override]
     kind = "window_network"
