@@ -1,7 +1,5 @@
 """Seeded random graphs: whatever is folded, fused or gathered, the function stays the same."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,7 @@ from edgegen.stages.formats import snr_db
 from edgegen.stages.network.moves import _pieces
 from tests.networks.oracle import assert_converts, node, noise, run_onnx, write_graph
 
-ROUNDS = int(os.environ.get("EDGEGEN_RANDOM_GRAPHS", 40))
+ROUNDS = 40
 
 
 def random_graph(seed):
