@@ -13,6 +13,7 @@ from edgegen.recipes.config import Config
 from edgegen.recipes.splits import split
 from edgegen.recipes.systems.scattering_svm import RECIPE
 from edgegen.recordings import Recording, read_recording
+from edgegen.stages.formats import snr_db
 
 FLEXEMG_CHANNELS = (0, 2, 4, 6, 8, 10, 12, 14)
 
@@ -30,7 +31,7 @@ def recipe_job(recording: Recording, test_groups: Sequence[int], **settings: Any
 
 def _lowest_snr_db(exact: Any, ours: Any) -> float:
     """That of the worst feature."""
-    return float(10 * np.log10(((exact**2).sum(axis=0) / ((ours - exact) ** 2).sum(axis=0)).min()))
+    return min(map(snr_db, exact.T, ours.T))
 
 
 def _cells(job: Job[Any], with_context: bool = True) -> tuple[float, float, float, float]:

@@ -1,9 +1,9 @@
 /* Windowed wavelet scattering: Kymatio's algorithm on a window reflected at both ends.
  *
- * Every signal is scaled up to 2^29 before its transform, and every band's bins to 2^31 before
- * they are weighted; an `exponent` counts those bits. Responses are Q31 and at most 1, summed
- * over the bins that subsampling folds together, so points stay below 2^30.5. The averaging
- * weights sum to at most 2^31 in size. Only the output can saturate.
+ * Every signal is scaled to 2^29 before its transform, so its bins are at most 2^30. Responses are
+ * Q31 and at most 1, even summed over the bins that subsampling folds together. A band's parts
+ * are scaled up to 2^30 before they are transformed back. An `exponent` counts all these bits.
+ * The averaging weights sum to at most 2^31 in size. Only the output can saturate.
  */
 #ifndef EG_SCATTER_WINDOW_H
 #define EG_SCATTER_WINDOW_H
@@ -109,37 +109,36 @@ EG_INLINE int32_t eg_scatter_band(const eg_scatter_window *s, const eg_scatter_f
     const uint32_t size = (uint32_t)1 << spectrum->size_bits, first = (uint32_t)filter->first_bin;
     const uint32_t count = (uint32_t)filter->bins, apart = (uint32_t)2 << filter->copy_bits;
     const int32_t size_bits = filter->size_bits;
-    int32_t *const end = z + ((uint32_t)2 << size_bits), re, im;
-    uint32_t bits = 1;
-    for (uint32_t i = 0; i < count; i++) {
-        eg_scatter_bin(bins, size, first + i, &re, &im);
-        bits |= eg_sign_changes(re) | eg_sign_changes(im);
-    }
-    const int32_t shift = eg_clz(bits);
+    int32_t *const end = z + ((uint32_t)2 << size_bits);
     for (int32_t *point = z; point != end; point += apart) {
         EG_OPAQUE(point);
         point[0] = point[1] = 0;
     }
+    uint32_t bits = 1;
     for (uint32_t i = 0; i < count; i++) {
-        eg_scatter_bin(bins, size, first + i, &re, &im);
-        re = (int32_t)((uint32_t)re << shift);
-        im = (int32_t)((uint32_t)im << shift);
         int32_t *const point = z + 2 * eg_reverse_bits(i, size_bits);
-        point[0] = eg_smmlar(im, *response, point[0]);
-        point[1] = eg_smmlar(re, *response++, point[1]);
+        int32_t re, im;
+        eg_scatter_bin(bins, size, first + i, &re, &im);
+        int32_t sum_im = eg_smmlar(im, *response, point[0]);
+        int32_t sum_re = eg_smmlar(re, *response++, point[1]);
         if (s->complex_responses) {
-            point[0] = eg_smmlar(re, *response, point[0]);
-            point[1] = eg_smmlsr(im, *response++, point[1]);
+            sum_im = eg_smmlar(re, *response, sum_im);
+            sum_re = eg_smmlsr(im, *response++, sum_re);
         }
+        point[0] = sum_im;
+        point[1] = sum_re;
+        bits |= eg_sign_changes(sum_im) | eg_sign_changes(sum_re);
     }
-    for (int32_t *point = z; apart > 2 && point != end;) {
-        re = point[0];
-        im = point[1];
+    const int32_t shift = eg_clz(bits) - 1;
+    for (int32_t *point = z; point != end;) {
+        const int32_t first_part = (int32_t)((uint32_t)point[0] << shift);
+        const int32_t second_part = (int32_t)((uint32_t)point[1] << shift);
+        const int32_t *const next = point + apart;
         EG_NO_UNROLL
-        for (const int32_t *const next = point + apart; point != next; point += 4) {
-            point[0] = point[2] = re;
-            point[1] = point[3] = im;
-        }
+        do {
+            *point++ = first_part;
+            *point++ = second_part;
+        } while (point != next);
     }
     eg_scatter_fft(z, size_bits, filter->copy_bits, s->twiddles, s->size_bits);
     return spectrum->exponent + shift + filter->exponent;

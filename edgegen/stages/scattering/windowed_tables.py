@@ -14,6 +14,8 @@ from edgegen.stages.spectrum import fft_table
 
 # A response is dropped where it is this far below its peak.
 _NEGLIGIBLE = 1e-6
+# An offset may be far larger than the signal.
+_NEGLIGIBLE_AT_ZERO = 1e-9
 # A path that was weak in calibration still has room for this share of its channel's strongest.
 _LEAST_SHARE = 1 / 16
 _LARGEST = 2**31 - 1
@@ -34,7 +36,8 @@ def band_of(frame: Frame, path: tuple[int, ...]) -> Band:
     size, size_bits = len(response), frame.size.bit_length() - 1 - level
     gain = np.abs(response)
     # The shortest run around the circle starts after the widest gap.
-    kept = np.flatnonzero(gain >= _NEGLIGIBLE * gain.max())
+    least = np.where(np.arange(size), _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO)
+    kept = np.flatnonzero(gain >= least * gain.max())
     gaps = np.diff(kept, prepend=kept[-1] - size)
     first, count = int(kept[gaps.argmax()]), size + 1 - int(gaps.max())
     bins = (first + np.arange(count)) % size
@@ -67,7 +70,8 @@ def _output_bits(frame: Frame, paths: Sequence[Path], site: Site) -> Floats:
     moduli = np.array([path.order > 0 for path in paths])
     strongest = (peaks / gains * moduli).max(axis=1, keepdims=True)
     # A channel that was silent may come to life.
-    strongest = np.where(strongest > 0, strongest, strongest.max() or site.input.limit)
+    usual = strongest.max() or peaks.max() or site.input.limit
+    strongest = np.where(strongest > 0, strongest, usual)
     return np.log2(Format.for_peak(np.maximum(peaks, _LEAST_SHARE * strongest * gains)).scale)
 
 
