@@ -105,7 +105,7 @@ class SNet(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                     "There are no arrays `exemplars` and `labels`. Add them, or choose exemplars "
                     "with SNet(path).fit(features, labels)."
                 )
-            unfitted = cls(str(path), **{"exemplars_per_class": None, **options})
+            unfitted = cls(str(path), options.pop("exemplars_per_class", None), **options)
             return unfitted.fit(arrays["exemplars"], arrays["labels"])
 
     def save(self, path: str | Path) -> None:

@@ -69,7 +69,7 @@ def _borderline(rows: Floats) -> Floats:
     random = np.random.RandomState(0)
     others, way = random.permutation(rows), random.uniform(0, 0.5, (len(rows), 1))
     if rows.min() < 0:
-        return rows + way * (others - rows)
+        return np.asarray(rows + way * (others - rows))
     return np.asarray(rows ** (1 - way) * others**way)
 
 

@@ -31,14 +31,12 @@ class Stack:
 
     def normalise(self, arrays: list[Floats], epsilon: float, after_relu: bool) -> None:
         """`arrays` are gamma, beta, mean and variance."""
-        gamma, beta, mean, variance = (np.asarray(array, dtype=np.float64) for array in arrays)
+        arrays = [np.asarray(array, dtype=np.float64) for array in arrays]
         if after_relu:
-            identity = Layer(np.ones(len(mean)), np.zeros(len(mean)))
-            self.before[len(self.layers)] = identity.normalised(
-                gamma, beta, mean, variance, epsilon
-            )
+            identity = Layer(np.ones_like(arrays[0]), np.zeros_like(arrays[0]))
+            self.before[len(self.layers)] = identity.normalised(arrays, epsilon)
         else:
-            self.layers[-1] = self.layers[-1].normalised(gamma, beta, mean, variance, epsilon)
+            self.layers[-1] = self.layers[-1].normalised(arrays, epsilon)
 
     def weights(self, channels_last: bool) -> Weights:
         """`channels_last` tells how the convolutions' output was flattened."""

@@ -72,5 +72,6 @@ def write_arrays(path: Path, weights: Weights, **others: NDArray[Any]) -> None:
     for name, layer in layers.items():
         arrays |= {f"{name}.weight": layer.weights, f"{name}.bias": layer.bias}
     data = io.BytesIO()
-    np.savez(data, **arrays, **others)
+    arrays |= others
+    np.savez(data, **arrays)
     write_atomically(path, data.getvalue())

@@ -25,7 +25,7 @@ _CONTROL_FLOW = {"Loop", "Scan", "If"}
 class BatchNormalization(OpRun):
     """Before opset 14, the evaluator's own would normalise by the batch's statistics."""
 
-    def _run(self, x: Any, *arrays: Any, epsilon: float = 1e-5, **_: Any) -> tuple[Any]:  # type: ignore[override]
+    def _run(self, x: Any, *arrays: Any, epsilon: float = 1e-5, **_: Any) -> tuple[Any]:
         gamma, beta, mean, variance = (a.reshape(-1, *[1] * (x.ndim - 2)) for a in arrays)
         return (((x - mean) / np.sqrt(variance + epsilon) * gamma + beta).astype(x.dtype),)
 

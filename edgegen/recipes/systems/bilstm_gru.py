@@ -106,9 +106,12 @@ def network_stage(
 ) -> Stage:
     """From a state dict with the modules lstm, gru and dense. The last step's logits decide."""
 
-    def arrays(module: str, ending: str = "") -> list[Floats]:
-        names = ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
-        return [state[f"{module}.{name}_l0{ending}"] for name in names]
+    def arrays(module: str, ending: str = "") -> tuple[Floats, Floats, Floats, Floats]:
+        weights, biases = (
+            [state[f"{module}.{kind}_{of}_l0{ending}"] for of in ("ih", "hh")]
+            for kind in ("weight", "bias")
+        )
+        return weights[0], weights[1], biases[0], biases[1]
 
     graph = Graph((arrays("lstm")[0].shape[1], length))
     forward = graph.recurrent(graph.input.T, Cell.lstm(*arrays("lstm")))
@@ -205,6 +208,11 @@ class BiLstmGruRecipe(Recipe[BiLstmGruSettings]):
             raise EdgegenError(
                 f"Fewer than two classes last for a window of {steps} samples at "
                 f"{settings.rate:g} Hz. Shorten window.length."
+            )
+        if max(map(len, stretches(job.train))) * settings.rate / job.rate < length:
+            raise EdgegenError(
+                f"No trial lasts for {length} samples at {settings.rate:g} Hz. "
+                "Shorten window.length."
             )
         zscore = ZScore.fit(frames)
         plan = Plan(**settings.model_dump(include=set(Plan.__annotations__)))

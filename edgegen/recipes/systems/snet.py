@@ -36,6 +36,9 @@ from edgegen.stages.formats import Floats, Integers
 from edgegen.stages.snet import Pairs, Weights
 
 _PUBLISHED_HIDDEN = 512
+_PUBLISHED_SECONDS, _GESTURE_SECONDS, _LEAST_HOP_SECONDS = 2.048, 0.256, 0.12
+# Of all channels: half the nRF52832's RAM.
+_MOST_WINDOW_SAMPLES = 8192
 # The flash that is left to the features, the firmware and the self-test.
 _OTHER_FLASH = 64 * 1024
 _MOST_AUGMENTED_WINDOWS = 4000
@@ -108,7 +111,7 @@ class SNetSettings(Settings):
 
 def _feature_steps(job: Job[SNetSettings], windows: Floats) -> list[Step]:
     settings = job.settings
-    levels = {"wamp_threshold": settings.wamp_threshold, "ld_offset": settings.ld_offset}
+    levels = settings.model_dump(include={"wamp_threshold", "ld_offset"})
     extractor = TimeDomain(settings.features, rate=job.rate, **levels).fit(windows)
     steps, (channels, samples) = [*extractor.to_steps(windows.shape[1:])], windows.shape[1:]
     if settings.channels == "mean" and channels > 1:
@@ -194,20 +197,21 @@ class SNetRecipe(Recipe[SNetSettings]):
         """One channel gets the published network; more get one with about as large tables."""
         rate, channels = recording.require_rate(), recording.channels
         classes = max(2, len(class_indices(recording)))
-        seconds = 2.048 if channels == 1 else 0.256
-        longest = min(seconds * rate, typical_run(recording) / 2, 8192 / channels)
-        length = 2 * max(8, int(longest / 2))
+        seconds = _PUBLISHED_SECONDS if channels == 1 else _GESTURE_SECONDS
+        longest = min(seconds * rate, 0.7 * typical_run(recording), _MOST_WINDOW_SAMPLES / channels)
+        length = 8 * max(2, round(longest / 8))
+        window = {"length": length, "hop": max(length // 2, round(_LEAST_HOP_SECONDS * rate))}
         model: dict[str, Any] = {"exemplars_per_class": max(1, 100 // classes)}
-        if channels > 1:
+        if channels == 1:
+            window |= {"hop": max(length // 4, round(_LEAST_HOP_SECONDS * rate))}
+            window |= {"train_hop": length // 16}
+        else:
+            exemplars = min(60, 960 // channels)
             model = {
-                "exemplars_per_class": max(1, min(8, 60 // classes, 960 // channels // classes)),
+                "exemplars_per_class": int(np.clip(exemplars // classes, 1, 8)),
                 "convolutions": (64, 32, 64, 32),
                 "hidden": max(32, _PUBLISHED_HIDDEN // channels // 8 * 8),
             }
-        hop = max(min(length // 2, length // 4 if channels == 1 else length), round(0.125 * rate))
-        window = {"length": length, "hop": hop}
-        if channels == 1:
-            window["train_hop"] = max(1, length // 16)
         return {"filter": default_filter(recording), "window": window, "model": model}
 
     def input_files(self, settings: SNetSettings) -> Sequence[str]:

@@ -1,6 +1,7 @@
 """Train the BiLSTM-GRU on windows that are sliced at random from labelled frames."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -55,7 +56,7 @@ def train(
     with repeatable(plan.seed) as random:
         network = BiLstmGru(plan, frames.shape[1], int(labels.max()) + 1)
         parameters = list(network.parameters())
-        groups = [
+        groups: list[dict[str, Any]] = [
             {"params": [p for p in parameters if p.ndim > 1], "weight_decay": plan.l2},
             {"params": [p for p in parameters if p.ndim == 1]},
         ]

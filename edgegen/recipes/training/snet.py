@@ -63,7 +63,7 @@ class _Network(nn.Module):
 
         layers = [
             plain(convolution).normalised(
-                *(floats(norm.state_dict()[key]) for key in Layer.NORM_KEYS), norm.eps
+                [floats(norm.state_dict()[key]) for key in Layer.NORM_KEYS], norm.eps
             )
             for convolution, norm in zip(self.convolutions, self.norms, strict=True)
         ]

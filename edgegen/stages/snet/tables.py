@@ -112,6 +112,8 @@ class _Fit:
         self.padding = -len(self.units) % GROUP if len(self.units) else GROUP
         seen = curves.interpolation(observed).sum(axis=0).reshape(weights.features, -1)
         unseen = np.gradient(curves.grid) / FULL_SHARE + 1 / len(curves.grid)
+        # A channel that goes flat puts its features at the very ends.
+        unseen[[0, -1]] += 0.25
         self.density = seen / len(observed) + _UNSEEN_WEIGHT / 2 * unseen
         # An error e in the hidden sums adds e' S e to the mean squared error of the logits.
         together = firing.T.astype(np.float32) @ firing.astype(np.float32) / len(firing)

@@ -1,5 +1,6 @@
 """S-Net's layers in float64 (Qin, Jiang, Chen, Hu and Ma, IEEE Signal Process. Lett. 2019)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -26,16 +27,15 @@ class Layer(Part):
     """`weights` is (outputs, inputs), or (outputs, inputs, width) for a convolution."""
 
     kind = "snet_layer"
-    # PyTorch's names for the arguments of `normalised`.
+    # PyTorch's names for the arrays of `normalised`.
     NORM_KEYS: ClassVar = ("weight", "bias", "running_mean", "running_var")
 
     weights: Floats
     bias: Floats
 
-    def normalised(
-        self, gamma: Floats, beta: Floats, mean: Floats, variance: Floats, epsilon: float
-    ) -> "Layer":
+    def normalised(self, arrays: Sequence[Floats], epsilon: float) -> "Layer":
         """This layer with a batch normalisation after it."""
+        gamma, beta, mean, variance = arrays
         factor = gamma / np.sqrt(variance + epsilon)
         return Layer((self.weights.T * factor).T, (self.bias - mean) * factor + beta)
 
