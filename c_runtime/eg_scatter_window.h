@@ -61,43 +61,99 @@ EG_SHARED void eg_scatter_fft(int32_t *z, int32_t size_bits, int32_t copy_bits,
     }
 }
 
+/* Pairs of values as points in bit-reversed order, times 2^shift / 4. */
+EG_SHARED void eg_scatter_pair_up(const int32_t *values, int32_t size_bits, int32_t shift,
+                                  int32_t *z)
+{
+    const uint32_t pairs = (uint32_t)1 << (size_bits - 1);
+    EG_UNROLL(4)
+    for (uint32_t i = 0; i < pairs; i++, values += 2) {
+        int32_t *const point = z + eg_reverse_bits(i, size_bits);
+        const uint32_t even = (uint32_t)values[0], odd = (uint32_t)values[1];
+        point[0] = (int32_t)(even << shift) >> 2;
+        point[1] = (int32_t)(odd << shift) >> 2;
+    }
+}
+
+/* From the transform of 2^size_bits real values in pairs to its first `count` bins. */
+EG_SHARED void eg_scatter_unpair(const int32_t *z, int32_t size_bits, const int32_t *turn,
+                                 uint32_t turn_words, uint32_t count, int32_t *bins)
+{
+    const uint32_t mask = ((uint32_t)1 << size_bits) - 1;
+    EG_NO_UNROLL
+    for (uint32_t k = 0; k != 2 * count; k += 2, bins += 2) {
+        const int32_t *const low = z + (k & mask), *const high = z + ((0u - k) & mask);
+        const int32_t even_re = low[0] + high[0], even_im = low[1] - high[1];
+        const int32_t odd[2] = {low[1] + high[1], high[0] - low[0]};
+        int32_t re, im;
+        eg_fft_rotate(odd, turn + k * turn_words, &re, &im);
+        bins[0] = (even_re >> 1) + re;
+        bins[1] = (even_im >> 1) + im;
+    }
+}
+
 /* The first `count` bins of the values at `work`, which has as much room again after them.
  * `bits` is the OR of their sizes. */
 EG_INLINE void eg_scatter_transform(const eg_scatter_window *s, int32_t *work, uint32_t bits,
                                     uint32_t count, eg_scatter_spectrum *spectrum)
 {
-    const int32_t size_bits = spectrum->size_bits, shift = eg_clz(bits | 1u) - 3;
-    const int32_t up = eg_max(shift, 0), down = eg_max(-shift, 0);
-    const uint32_t pairs = (uint32_t)1 << (size_bits - 1);
-    int32_t *const z = work + 2 * pairs;
-    for (uint32_t i = 0; i < pairs; i++, work += 2) {
-        int32_t *const point = z + eg_reverse_bits(i, size_bits);
-        const int32_t even = work[0], odd = work[1];
-        point[0] = (int32_t)((uint32_t)even << up) >> down;
-        point[1] = (int32_t)((uint32_t)odd << up) >> down;
-    }
+    const int32_t size_bits = spectrum->size_bits, shift = eg_clz(bits | 1u) - 1;
+    int32_t *const z = work + ((uint32_t)1 << size_bits);
+    eg_scatter_pair_up(work, size_bits, shift, z);
     eg_scatter_fft(z, size_bits - 1, 0, s->twiddles, s->size_bits);
-    for (uint32_t k = 0; k < count; k++) {
-        const int32_t *const low = z + 2 * (k & (pairs - 1));
-        const int32_t *const high = z + 2 * ((pairs - k) & (pairs - 1));
-        const int32_t odd[2] = {low[1] + high[1], high[0] - low[0]};
-        int32_t re, im;
-        eg_fft_rotate(odd, s->turns + (2 * k << (s->size_bits - size_bits)), &re, &im);
-        spectrum->bins[2 * k] = ((low[0] + high[0]) >> 1) + re;
-        spectrum->bins[2 * k + 1] = ((low[1] - high[1]) >> 1) + im;
-    }
-    spectrum->exponent += shift;
+    eg_scatter_unpair(z, size_bits, s->turns, 1u << (s->size_bits - size_bits), count,
+                      spectrum->bins);
+    spectrum->exponent += shift - 2;
 }
 
-/* Any bin: the upper half mirrors the lower. */
-EG_INLINE void eg_scatter_bin(const int32_t *bins, uint32_t size, uint32_t k, int32_t *re,
-                              int32_t *im)
+/* Adds bin * response to a point whose parts are swapped. Returns its sign changes. */
+EG_INLINE uint32_t eg_scatter_weigh(int32_t re, int32_t im, const int32_t *response,
+                                    bool is_complex, int32_t *point)
 {
-    k &= size - 1;
-    const bool mirrored = 2 * k > size;
-    const int32_t *const bin = bins + 2 * (mirrored ? size - k : k);
-    *re = bin[0];
-    *im = mirrored ? -bin[1] : bin[1];
+    int32_t sum_im = eg_smmlar(im, response[0], point[0]);
+    int32_t sum_re = eg_smmlar(re, response[0], point[1]);
+    if (is_complex) {
+        sum_im = eg_smmlar(re, response[1], sum_im);
+        sum_re = eg_smmlsr(im, response[1], sum_re);
+    }
+    point[0] = sum_im;
+    point[1] = sum_re;
+    return eg_sign_changes(sum_im) | eg_sign_changes(sum_re);
+}
+
+/* Adds the filter's bins to their points. Returns the OR of the points' sign changes. */
+EG_SHARED uint32_t eg_scatter_gather(const eg_scatter_filter *filter, const int32_t *response,
+                                     bool is_complex, const eg_scatter_spectrum *spectrum,
+                                     int32_t *z)
+{
+    const int32_t size = (int32_t)1 << spectrum->size_bits, size_bits = filter->size_bits;
+    uint32_t bits = 1;
+    for (int32_t i = 0; i != filter->bins;) {
+        /* A stretch of bins upwards from 0, or of their mirror images back down to it. */
+        const int32_t k = (filter->first_bin + i) & (size - 1), way = 2 * k < size ? 1 : -1;
+        const int32_t last = eg_min(filter->bins, i + (way > 0 ? size / 2 : size) - k);
+        const int32_t *bin = spectrum->bins + 2 * eg_min(k, size - k);
+        EG_UNROLL(2)
+        for (; i != last; i++, bin += 2 * way, response += 1 + is_complex) {
+            int32_t *const point = z + 2 * eg_reverse_bits((uint32_t)i, size_bits);
+            bits |= eg_scatter_weigh(bin[0], bin[1] * way, response, is_complex, point);
+        }
+    }
+    return bits;
+}
+
+/* Scales every `copies`-th point up, and copies it over those that follow. */
+EG_INLINE void eg_scatter_spread(int32_t *z, uint32_t count, uint32_t copies, int32_t shift)
+{
+    EG_UNROLL(4)
+    for (; count; count--) {
+        const uint32_t first = (uint32_t)z[0] << shift, second = (uint32_t)z[1] << shift;
+        EG_UNROLL(4)
+        for (uint32_t i = 0; i < copies; i++) {
+            *z++ = (int32_t)first;
+            *z++ = (int32_t)second;
+        }
+    }
 }
 
 /* The filter's output in `z`, and its exponent. The band is moved down to bin 0 and its parts
@@ -105,62 +161,45 @@ EG_INLINE void eg_scatter_bin(const int32_t *bins, uint32_t size, uint32_t k, in
 EG_INLINE int32_t eg_scatter_band(const eg_scatter_window *s, const eg_scatter_filter *filter,
                                   const eg_scatter_spectrum *spectrum, int32_t *z)
 {
-    const int32_t *const bins = spectrum->bins, *response = s->responses + filter->response;
-    const uint32_t size = (uint32_t)1 << spectrum->size_bits, first = (uint32_t)filter->first_bin;
-    const uint32_t count = (uint32_t)filter->bins, apart = (uint32_t)2 << filter->copy_bits;
-    const int32_t size_bits = filter->size_bits;
-    int32_t *const end = z + ((uint32_t)2 << size_bits);
-    for (int32_t *point = z; point != end; point += apart) {
+    const uint32_t copies = (uint32_t)1 << filter->copy_bits;
+    const uint32_t count = (uint32_t)1 << (filter->size_bits - filter->copy_bits);
+    int32_t *point = z;
+    EG_UNROLL(8)
+    for (uint32_t i = 0; i < count; i++, point += 2 * copies) {
         EG_OPAQUE(point);
         point[0] = point[1] = 0;
     }
-    uint32_t bits = 1;
-    for (uint32_t i = 0; i < count; i++) {
-        int32_t *const point = z + 2 * eg_reverse_bits(i, size_bits);
-        int32_t re, im;
-        eg_scatter_bin(bins, size, first + i, &re, &im);
-        int32_t sum_im = eg_smmlar(im, *response, point[0]);
-        int32_t sum_re = eg_smmlar(re, *response++, point[1]);
-        if (s->complex_responses) {
-            sum_im = eg_smmlar(re, *response, sum_im);
-            sum_re = eg_smmlsr(im, *response++, sum_re);
-        }
-        point[0] = sum_im;
-        point[1] = sum_re;
-        bits |= eg_sign_changes(sum_im) | eg_sign_changes(sum_re);
-    }
+    const int32_t *const response = s->responses + filter->response;
+    const uint32_t bits = eg_scatter_gather(filter, response, s->complex_responses, spectrum, z);
     const int32_t shift = eg_clz(bits) - 1;
-    for (int32_t *point = z; point != end;) {
-        const int32_t first_part = (int32_t)((uint32_t)point[0] << shift);
-        const int32_t second_part = (int32_t)((uint32_t)point[1] << shift);
-        const int32_t *const next = point + apart;
-        EG_NO_UNROLL
-        do {
-            *point++ = first_part;
-            *point++ = second_part;
-        } while (point != next);
+    /* The usual counts get loops of their own. */
+    if (copies == 1) {
+        eg_scatter_spread(z, count, 1, shift);
+    } else if (copies == 2) {
+        eg_scatter_spread(z, count, 2, shift);
+    } else if (copies == 4) {
+        eg_scatter_spread(z, count, 4, shift);
+    } else {
+        eg_scatter_spread(z, count, copies, shift);
     }
-    eg_scatter_fft(z, size_bits, filter->copy_bits, s->twiddles, s->size_bits);
+    eg_scatter_fft(z, filter->size_bits, filter->copy_bits, s->twiddles, s->size_bits);
     return spectrum->exponent + shift + filter->exponent;
 }
 
-/* Replaces an even number of points by their moduli, side by side. Returns their weighted sum,
+/* Replaces points by their moduli, side by side. Returns their weighted sum,
  * and leaves their OR in `bits`. */
 EG_SHARED int64_t eg_scatter_envelope(int32_t *z, uint32_t count, const int32_t *weights,
                                       uint32_t apart, const uint32_t *roots, uint32_t *bits)
 {
-    const int32_t *const end = z + count, *point = z;
+    const int32_t *point = z;
     int64_t sum = 0;
     int32_t all = 0;
-    EG_NO_UNROLL
-    do {
-        EG_UNROLL(2)
-        for (int i = 0; i < 2; i++, point += 2, weights += apart) {
-            const int32_t weight = *weights, modulus = eg_modulus(roots, point[0], point[1]);
-            sum = eg_smlal(modulus, weight, sum);
-            all |= *z++ = modulus;
-        }
-    } while (z != end);
+    EG_UNROLL(8)
+    for (uint32_t i = 0; i < count; i++, point += 2, weights += apart) {
+        const int32_t modulus = eg_modulus(roots, point[0], point[1]);
+        sum = eg_smlal(modulus, *weights, sum);
+        all |= z[i] = modulus;
+    }
     *bits = (uint32_t)all;
     return sum;
 }
