@@ -160,13 +160,14 @@ def sweep(
         )
     except KeyboardInterrupt:
         output.fail("Interrupted. What was finished is kept: run it again to go on.", _INTERRUPTED)
+    if not as_json:
+        _print(result)
     table, plot = write_results(result, out or project.build_folder / "sweep" / result.study)
     if as_json:
         described = {"study": result.study, "board": result.board.name, "axes": result.axes}
         paths = {"csv": table.absolute(), "plot": plot.absolute()}
         found = {"rows": records(result), "notes": result.notes, "reused": result.reused}
         return output.print_json(described | paths | found)
-    _print(result)
     output.say(f"\nWrote {table} and {plot}")
 
 

@@ -90,10 +90,12 @@ class Biquads(StreamStage):
         return {"step_peak": np.abs(np.diff(x, axis=0)).max(axis=0, initial=0)}
 
     def plots(self, scene: Scene) -> list[Plot]:
-        hertz, gain = signal.sosfreqz(self.sos, 4096, fs=scene.rate or 1)
+        rate = scene.rate or 1
+        hertz, gain = signal.sosfreqz(self.sos, np.geomspace(rate / 2000, rate / 2, 8192), fs=rate)
         level = 20 * np.log10(np.maximum(np.abs(gain), 1e-15))
         curves, shown = [Curve(hertz, level)], (level.max() - 65, level.max() + 5)
-        return [Plot("Filter response", scene.frequency_label, "gain, dB", curves, y_range=shown)]
+        labels = ("Filter response", scene.frequency_label, "gain, dB")
+        return [Plot(*labels, curves, log_x=True, y_range=shown)]
 
     def _after_difference(self) -> Floats | None:
         """What is left of a filter that blocks 0 Hz once the factor 1 - z^-1 is taken out."""

@@ -1,7 +1,7 @@
 """What a stage draws of itself in a report: numbers and words, with no drawing library."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from edgegen.stages.formats import Floats
 
 _RESPONSE_POINTS = 4096
+_LOWEST_LINEAR_PEAK = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,12 @@ def response(taps: Floats) -> Curve:
 
 def filter_bank(title: str, responses: Iterable[Curve], scene: Scene, note: str = "") -> Plot:
     """`responses` are gains against cycles a sample. Each is drawn with its peak at 1."""
-    rate = scene.rate or 1
-    curves = [Curve(c.x * rate, c.y / (c.y.max() or 1), c.label, c.faint) for c in responses]
-    return Plot(title, scene.frequency_label, "gain over peak", curves, note, y_range=(0, 1.05))
+    rate, given = scene.rate or 1, list(responses)
+    lowest = min(filter(None, (c.x[c.y.argmax()] for c in given)), default=0.5)
+    # Many octaves crowd together on a linear axis.
+    start = lowest / 4 if lowest < _LOWEST_LINEAR_PEAK else 0
+    curves = [
+        replace(c, x=c.x[c.x >= start] * rate, y=c.y[c.x >= start] / (c.y.max() or 1))
+        for c in given
+    ]
+    return Plot(title, scene.frequency_label, "gain over peak", curves, note, start > 0, (0, 1.05))

@@ -68,7 +68,7 @@ def _thinned(x: Floats, y: Floats) -> Floats:
     kept = np.unique([(c[0], c[y[c].argmin()], c[y[c].argmax()], c[-1]) for c in columns])
     points = np.round(np.stack([x[kept], y[kept]], axis=1), 1)
     level = np.diff(points[:, 1]) == 0
-    return points[~(np.append(False, level) & np.append(level, False))]
+    return np.asarray(points[~(np.append(False, level) & np.append(level, False))])
 
 
 def _path(curve: Curve, across: Axis, up: Axis) -> str:

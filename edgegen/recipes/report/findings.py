@@ -44,6 +44,12 @@ class Findings:
         return {name: Confusion.of(checked.truth, own, count) for name, own in decided.items()}
 
     @property
+    def agreement(self) -> Confusion:
+        """The C's decisions against the float model's, whose rejections make the last row."""
+        checked, count = self.verification, len(self.classes)
+        return Confusion.of(checked.float_labels % (count + 1), checked.fixed_labels, count)
+
+    @property
     def labelled_windows(self) -> int:
         return int(np.sum(self.verification.truth >= 0))
 
@@ -73,7 +79,7 @@ def _source(target: Target, recording: Recording | None) -> str:
     if target.project is None:
         return "synthetic noise" if target.model.examples is None else "the model's test vectors"
     if target.project.config.data.split == "time":
-        return "the end of the training recordings"
+        return "the held-out end of the recordings"
     groups = target.project.job.test.groups
     return f"held-out group{'s' * (len(groups) > 1)} {', '.join(map(str, groups))}"
 

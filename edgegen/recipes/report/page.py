@@ -9,7 +9,7 @@ from edgegen import __version__
 from edgegen.compiler.program import Node
 from edgegen.errors import EdgegenError
 from edgegen.recipes.report.charts import line_chart
-from edgegen.recipes.report.confusion import METRICS, Confusion
+from edgegen.recipes.report.confusion import METRICS
 from edgegen.recipes.report.figures import stage_plots
 from edgegen.recipes.report.findings import Findings
 from edgegen.recipes.report.markup import render
@@ -85,9 +85,7 @@ def report_html(findings: Findings) -> str:
             steps=_flow([*chain.steps, *([chain.decision] if chain.decision else [])], nodes),
             meters=_meters(findings),
             metrics=METRICS,
-            agreement=Confusion.of(
-                checked.float_labels, checked.fixed_labels, len(findings.classes)
-            ),
+            agreement=findings.agreement,
             charts=[(stage, line_chart(plot)) for stage, plot in plots],
             traced_on=traced_on,
         )

@@ -169,5 +169,5 @@ def perform(task: Task, bench: Bench) -> tuple[str, Outcome]:
             return task.key, task.measure(bench, task.candidate)
     except ToolFailed:
         raise
-    except EdgegenError as error:
-        return task.key, {"refused": str(error)}
+    except ValueError as error:  # Ours, or scikit-learn's.
+        return task.key, {"refused": str(error).split("\n")[0] or repr(error)}
