@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache, partial
 from types import SimpleNamespace
@@ -17,7 +18,7 @@ from edgegen.errors import CheckFailed, EdgegenError
 from edgegen.firmware.settings import Acquisition
 from edgegen.link import drawing, ports
 from edgegen.link.check import Verdict
-from edgegen.link.client import Losses
+from edgegen.link.client import Losses, open_port
 from edgegen.link.monitor import Monitor
 from edgegen.link.protocol import Deframer, Kind, LinkError, parse_message
 from edgegen.link.readings import Batch, Legend
@@ -235,6 +236,25 @@ def test_any_pyserial_port_will_do(served, tmp_path, capsys):
         out, err = capsys.readouterr()
         assert (rows(out)[0]["label"][0], "holds another model" in err) == ("#", True)
         cli("monitor", tmp_path / "other.edgegen", "--port", url, "--check", status=1)
+
+
+def test_a_pseudo_terminal_that_vanishes_and_returns_is_followed(tmp_path):
+    name = tmp_path / "port"
+    with ExitStack() as first, on_pty(partial(relay, board(fitted(), signal(4)))) as second:
+        name.symlink_to(first.enter_context(on_pty(partial(relay, board(fitted(), signal(4))))))
+        opener = partial(open_port, str(name), 1_000_000)
+
+        def replug():
+            if follower.readings.results >= 3 and not log.notices:
+                first.close()
+                name.unlink()
+                name.symlink_to(second)
+
+        follower, log = monitor(opener, fitted(), check=True, count=200, wait=30, stop=replug)
+        follower.watch()
+        follower.close()
+    assert (log.notices[-1], follower.readings.interruptions) == ("The device is back.", 1)
+    assert follower.readings.verdicts == {Verdict.EQUAL: 200}
 
 
 def test_only_a_port_of_the_boards_own_is_chosen(monkeypatch):
