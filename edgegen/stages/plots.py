@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from edgegen.stages.formats import Floats
 
 _RESPONSE_POINTS = 4096
-_LOWEST_LINEAR_PEAK = 0.02
+_LOWEST_LINEAR_MEDIAN = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,9 @@ def response(taps: Floats) -> Curve:
 def filter_bank(title: str, responses: Iterable[Curve], scene: Scene, note: str = "") -> Plot:
     """`responses` are gains against cycles a sample. Each is drawn with its peak at 1."""
     rate, given = scene.rate or 1, list(responses)
-    lowest = min(filter(None, (c.x[c.y.argmax()] for c in given)), default=0.5)
+    peaks = list(filter(None, (c.x[c.y.argmax()] for c in given))) or [0.5]
     # Many octaves crowd together on a linear axis.
-    start = lowest / 4 if lowest < _LOWEST_LINEAR_PEAK else 0
+    start = min(peaks) / 4 if np.median(peaks) < _LOWEST_LINEAR_MEDIAN else 0
     curves = [
         replace(c, x=c.x[c.x >= start] * rate, y=c.y[c.x >= start] / (c.y.max() or 1))
         for c in given

@@ -52,7 +52,7 @@ class Axis:
         """Positions and texts of round values."""
         if self.log:
             powers = 10 ** np.arange(np.floor(np.log10(self.low)), np.log10(self.high) + 1)
-            values = np.outer(powers, (1, 2, 5) if self.high < 1e3 * self.low else (1,)).ravel()
+            values = np.outer(powers, (1, 2, 5) if self.high < 2e3 * self.low else (1,)).ravel()
             values = values[(values >= self.low) & (values <= self.high)]
         else:
             least = (self.high - self.low) / most
