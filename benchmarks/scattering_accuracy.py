@@ -43,7 +43,12 @@ def _cells(job: Job[Any], with_context: bool = True) -> tuple[float, float, floa
     X, y, _ = labelled_windows(job.train, stream, length, window.length // 2)
     tests, truth, _ = labelled_windows(job.test, stream, length, window.length // 2)
     pipeline = make_pipeline(extractor, *RECIPE.learners(job)).fit(X, y)
-    source = {"signal": stretches(job.train), "stream": stream, "window": length, "hop": window.hop}
+    source: dict[str, Any] = {
+        "signal": stretches(job.train),
+        "stream": stream,
+        "window": length,
+        "hop": window.hop,
+    }
     decided = edgegen.convert(pipeline, **source).predict(tests)
     agreement = np.mean(decided == pipeline.predict(tests))
 

@@ -26,8 +26,13 @@ __all__ = ["FilterBank", "Scattering"]
 MODES = ("windowed", "streaming")
 
 
+def _plain(value: Any) -> Any:
+    """A parameter search may hand in NumPy's numbers."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def _as_tuple(value: Any) -> tuple[Any, ...]:
-    return tuple(np.array(value, dtype=object).ravel())
+    return tuple(map(_plain, np.array(value, dtype=object).ravel()))
 
 
 class Scattering(WindowTransformer):
@@ -80,9 +85,9 @@ class Scattering(WindowTransformer):
         if not isinstance(self.log_offset, Real) or not 0 < self.log_offset < np.inf:
             raise EdgegenError(f"log_offset must be a number above 0, not {self.log_offset!r}.")
         per_octave, orders = _as_tuple(self.Q), _as_tuple(self.orders)
-        bank = Bank(self.J, per_octave + (1,) * (len(per_octave) == 1), self.wavelet)
+        bank = Bank(_plain(self.J), per_octave + (1,) * (len(per_octave) == 1), self.wavelet)
         if self.mode == "streaming":
-            return StreamingScattering(bank, orders, self.average or 0, self.step)
+            return StreamingScattering(bank, orders, _plain(self.average) or 0, _plain(self.step))
         if self.average is not None:
             raise EdgegenError(
                 'Windowed scattering averages over the whole window. Use mode="streaming", or '
@@ -94,12 +99,14 @@ class Scattering(WindowTransformer):
         """What each of a channel's features is. The default is the fitted window length."""
         if samples is None and not hasattr(self, "n_samples_"):
             raise EdgegenError("Paths depend on the window. Pass its length, or call fit first.")
-        return self.stage().paths(self.n_samples_ if samples is None else samples)
+        return self.stage().paths(self.n_samples_ if samples is None else _plain(samples))
 
     def window_for(self, samples: int) -> int:
         """The window length at which `average=samples` leaves every filter whole."""
         stage = self.stage()
-        return stage.window_for(samples) if isinstance(stage, StreamingScattering) else samples
+        return (
+            stage.window_for(_plain(samples)) if isinstance(stage, StreamingScattering) else samples
+        )
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         super().fit(X, y)

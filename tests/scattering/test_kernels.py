@@ -58,7 +58,7 @@ def test_volts_at_rest_as_in_contraction(mode):
 @pytest.mark.parametrize(
     ("samples", "hop", "parameters"),
     [
-        (100, 24, {"J": 4, "Q": (4, 2)}),
+        (100, 24, {"J": np.int64(4), "Q": np.array([4, 2]), "step": np.int32(8)}),
         (51, 6, {"J": 3, "orders": (1, 2), "log": True}),
         (32, 4, {}),
         (700, 64, {"J": 6, "Q": 2, "average": 256, "wavelet": "gabor"}),

@@ -11,6 +11,11 @@ from edgegen.recordings import Recording, read_recording, synthetic_gestures
 from tests.support import edgegen_cli, shared
 
 
+def with_window(job, **settings):
+    window = job.config.window.model_copy(update=settings)
+    return replace(job, config=job.config.model_copy(update={"window": window}))
+
+
 @pytest.mark.parametrize("rate", [50, 200, 500, 1000, 1259.26, 4000])
 def test_defaults_follow_the_rate(rate):
     job = recipe_job(replace(synthetic_gestures(), rate=rate), [0])
@@ -21,13 +26,17 @@ def test_defaults_follow_the_rate(rate):
     assert max(path.delay for path in paths) <= 0.1 * rate
 
 
+@pytest.mark.parametrize(("hop", "step"), [(32, 32), (40, 8), (25, 32), (100, 32)])
+def test_an_awkward_hop_does_not_force_tiny_steps(hop, step):
+    job = with_window(recipe_job(synthetic_gestures(), [0]), hop=hop)
+    assert RECIPE.extractor(job).stage().plan(RECIPE.window_length(job)).step == step
+
+
 def test_streaming_is_as_accurate_as_windowed_on_real_emg():
     recording = read_recording(shared("data/flexemg/s002.npz")).select_groups([0, 1])
     recording, accuracy = recording.select_channels(FLEXEMG_CHANNELS), {}
     for mode in ("windowed", "streaming"):
-        job = recipe_job(recording, [1], mode=mode)
-        window = job.config.window.model_copy(update={"hop": 128, "train_hop": 512})
-        job = replace(job, config=job.config.model_copy(update={"window": window}))
+        job = with_window(recipe_job(recording, [1], mode=mode), hop=128, train_hop=512)
         labels = [job.test.label[trial] for trial in job.test.trials()]
         checked = RECIPE.fit(job).model.verify(stretches(job.test)[::3], labels[::3])
         assert not checked.failures and min(stage.snr_db for stage in checked.stages) > 50

@@ -47,6 +47,12 @@ def _log_offset(recording: Recording) -> float:
     return _LOG_OFFSET * usual if usual > 0 else _LOG_OFFSET
 
 
+def _step(hop: int, octaves: int) -> int:
+    """One that divides the hop, unless moduli that often would cost more than starting afresh."""
+    step = max(step for step in STEPS if hop % step == 0)
+    return step if step.bit_length() > min(octaves, 5) - 2 else STEPS[-1]
+
+
 class ScatteringSvm(PipelineRecipe[ScatteringSvmSettings]):
     settings = ScatteringSvmSettings
 
@@ -70,7 +76,7 @@ class ScatteringSvm(PipelineRecipe[ScatteringSvmSettings]):
             orders=settings.orders,
             wavelet=settings.wavelet,
             average=window.length if settings.mode == "streaming" else None,
-            step=max(step for step in STEPS if window.hop % step == 0),
+            step=_step(window.hop, settings.J),
         )
 
     def window_length(self, job: Job[ScatteringSvmSettings]) -> int:

@@ -80,8 +80,8 @@ def make_frame(bank: Bank, samples: int) -> Frame | None:
     """None where the window is too short for Kymatio to give any value."""
     lowpass = np.abs(fft.ifft(bank.lowpass.response(samples)))
     beyond = np.cumsum(lowpass[: samples // 2][::-1])[::-1] / lowpass.sum()
-    reach = min(np.count_nonzero(beyond > _NEGLIGIBLE_WEIGHT) + 1, samples // 2)
+    reach = min(int(np.count_nonzero(beyond > _NEGLIGIBLE_WEIGHT)) + 1, samples // 2)
     # A reflection cannot be as long as the window.
-    power = min(int(samples + 6 * reach - 1).bit_length(), (3 * samples - 2).bit_length() - 1)
+    power = min((samples + 6 * reach - 1).bit_length(), (3 * samples - 2).bit_length() - 1)
     frame = Frame(bank, samples, 1 << power)
     return frame if power >= bank.J and len(frame.instants) else None

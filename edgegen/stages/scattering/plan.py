@@ -138,7 +138,7 @@ def _first_order(bank: Bank, bands: Sequence[int], step: int, most_delay: int) -
         if 1 << level > stride or 6 * halving_delay(level) > reach:
             return False
         edge = max(_upper_edge(wavelet, side_at(level) + 1 << level) for wavelet in wavelets)
-        return edge * 2 ** (level - 1) <= _HALF_BAND_EDGE
+        return edge * (1 << level - 1) <= _HALF_BAND_EDGE
 
     level = 0
     while can_halve_to(level + 1):

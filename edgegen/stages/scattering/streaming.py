@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from edgegen.errors import EdgegenError
+from edgegen.stages.chain import batches
 from edgegen.stages.formats import Floats
 from edgegen.stages.lowering import Lowered, Site
 from edgegen.stages.scattering.bank import Complexes, Path, check_count
@@ -27,7 +28,8 @@ def _newest_first(x: Floats, length: int, every: int) -> Floats:
 def _moduli(stretches: Floats, taps: Complexes) -> Floats:
     """(..., times, taps) to (..., times, filters)."""
     both = np.ascontiguousarray(taps.T).view(np.float64)
-    products = np.ascontiguousarray(stretches).reshape(-1, taps.shape[1]) @ both
+    # The stretches overlap, so a copy of them all could be far larger than the signal.
+    products = np.concatenate([part.reshape(-1, len(both)) @ both for part in batches(stretches)])
     return np.abs(products.view(np.complex128)).reshape(*stretches.shape[:-1], -1)
 
 
