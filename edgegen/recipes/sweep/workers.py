@@ -1,5 +1,6 @@
 """Do tasks on this machine's cores, or on a Dask cluster. Outcomes come as they are ready."""
 
+import os
 import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -8,17 +9,16 @@ import joblib
 
 from edgegen.errors import EdgegenError, EdgegenWarning, require
 from edgegen.recipes.sweep.measuring import Bench, Outcome, Task, perform
+from edgegen.recipes.sweep.tether import tether
 
 _CONNECT_SECONDS = 10
-# So that the workers of a sweep that was killed end by themselves.
-_IDLE_SECONDS = 10
 
 Outcomes = Generator[tuple[str, Outcome], None, None]
 
 
 def on_cores(tasks: Sequence[Task], bench: Bench, jobs: int | None) -> Outcomes:
     count = min(jobs or joblib.cpu_count(), len(tasks))
-    with joblib.parallel_config("loky", idle_worker_timeout=_IDLE_SECONDS):
+    with joblib.parallel_config("loky", initializer=tether, initargs=(os.getpid(),)):
         parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
     try:
         yield from parallel(joblib.delayed(perform)(task, bench) for task in tasks)
