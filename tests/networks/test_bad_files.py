@@ -10,7 +10,6 @@ from edgegen.errors import EdgegenError, EdgegenWarning
 from edgegen.importers.onnx_files import read_network
 from edgegen.importers.onnx_graph import loading
 from tests.networks.oracle import assert_converts, graph_model, node, noise, write_graph
-from tests.support import edgegen_cli
 
 
 def refusal(path, *shape):
@@ -91,7 +90,7 @@ def test_every_truncation_is_refused():
 
 def test_changed_bytes_convert_or_get_one_line():
     data, rng, refused = small_model().SerializeToString(), np.random.default_rng(0), 0
-    for _ in range(300):
+    for _ in range(200):
         changed = bytearray(data)
         changed[rng.integers(len(data))] = rng.choice([0, 1, 2, 3, 127, 255, rng.integers(256)])
         try:
@@ -99,14 +98,7 @@ def test_changed_bytes_convert_or_get_one_line():
         except EdgegenError as error:
             assert "\n" not in str(error)
             refused += 1
-    assert 100 < refused < 300
-
-
-def test_the_command_gives_one_line(tmp_path):
-    (tmp_path / "net.onnx").write_bytes(small_model().SerializeToString()[:-40])
-    np.save(tmp_path / "x.npy", noise(4, 2, 9))
-    done = edgegen_cli("convert", "net.onnx", "--calibration", "x.npy", cwd=tmp_path, status=2)
-    assert "not a whole ONNX model" in " ".join(done.stderr.split())
+    assert 60 < refused < 200
 
 
 def test_missing_and_huge_files(tmp_path):

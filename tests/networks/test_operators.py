@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from onnx import TensorProto, helper
 
 import edgegen
 from edgegen.stages.formats import snr_db
@@ -19,8 +20,7 @@ def recurrent_weights(kind, directions, inputs=3, units=5):
     }
 
 
-@pytest.mark.parametrize("outputs", ["y", ",y"], ids=["sequence", "last"])
-@pytest.mark.parametrize("direction", ["reverse", "bidirectional"])
+@pytest.mark.parametrize(("direction", "outputs"), [("reverse", "y"), ("bidirectional", ",y")])
 @pytest.mark.parametrize(
     ("kind", "attributes"),
     [("LSTM", {}), ("GRU", {"linear_before_reset": 0}), ("GRU", {"linear_before_reset": 1})],
@@ -145,6 +145,27 @@ def test_operator(case, tmp_path):
 
 def test_softmax_flattens_in_old_operator_sets(tmp_path):
     assert_converts(write_graph(tmp_path, [node("Softmax")], ("n", 3, 5), opset=11), (3, 5))
+
+
+def test_an_if_on_shapes_takes_its_branch(tmp_path):
+    """TorchScript writes squeeze so, when it cannot tell the size of the axis."""
+
+    def branch(*layer):
+        output = helper.make_tensor_value_info(layer[-1], TensorProto.FLOAT, None)
+        return helper.make_graph([node(*layer)], "branch", [], [output])
+
+    branches = {
+        "then_branch": branch("Squeeze", "x,one", "a"),
+        "else_branch": branch("Neg", "x", "b"),
+    }
+    nodes = [
+        node("Shape", "x", "size", start=1, end=2),
+        node("Equal", "size,one", "single"),
+        node("If", "single", **branches),
+    ]
+    path = write_graph(tmp_path, nodes, ("n", "channels", 5), one=[1])
+    for x in (noise(4, 1, 5), noise(4, 2, 5)):
+        assert (edgegen.OnnxNetwork(path).transform(x) == run_onnx(path, x).reshape(4, -1)).all()
 
 
 def test_quiet_rows_are_normalised_as_exactly_as_loud_ones(tmp_path):

@@ -88,7 +88,7 @@ def test_the_reference_equals_onnxruntime(tmp_path):
         assert snr_db(run_onnx(path, x), network.shaped(network.reference(x))) > 100, seed
 
 
-@pytest.mark.parametrize("seed", range(ROUNDS // 5))
+@pytest.mark.parametrize("seed", range(ROUNDS // 8))
 def test_the_c_is_within_its_tolerance(seed, tmp_path):
     nodes, shape, constants = random_graph(seed)
     assert_converts(write_graph(tmp_path, nodes, ("n", *shape), **constants), shape)

@@ -154,9 +154,22 @@ def test_batch_norm_and_relu_are_folded(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("make", [conv_2d, bilstm_gru, residual])
-def test_kernels_are_sound(make, tmp_path):
-    assert_sound(edgegen.convert(exported(make, tmp_path), noise(64, *NETWORKS[make])))
+def test_kernels_are_sound(tmp_path):
+    """One network with every kernel in it."""
+
+    def forward(n, x):
+        parts = [n.image(x[:, None, :, :19]), n.sequence(x[..., :5].transpose(1, 2)), n.conv(x)]
+        return torch.cat([*parts, n.residual(x[..., :12]), x[:, 0, :6].tanh().softmax(1)], dim=1)
+
+    torch.manual_seed(0)
+    parts = {
+        "image": conv_2d(),
+        "sequence": bilstm_gru(),
+        "conv": conv_1d(),
+        "residual": residual(),
+    }
+    path = export(Net(forward, **parts), noise(2, 3, 47), tmp_path / "net.onnx")
+    assert_sound(assert_converts(path, (3, 47), weight_bits=8))
 
 
 def test_time_is_the_window_of_a_batch_first_network(tmp_path):

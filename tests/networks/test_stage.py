@@ -1,6 +1,5 @@
 """Networks built from arrays: precision, bounds, memory and the model file."""
 
-import tempfile
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 import edgegen
 from edgegen.stages.formats import snr_db
 from edgegen.stages.network import Cell, Graph, recurrent
-from tests.kernels import assert_same_bits, assert_sound, hostile_frames, run, write_sources
+from tests.kernels import assert_clean, assert_same_bits, hostile_frames, run, write_sources
 from tests.networks.oracle import layer_stems, noise
 from tests.support import tool
 
@@ -79,7 +78,8 @@ def test_the_largest_sums_do_not_wrap(bits):
     top = results.values[frames.min(axis=1) == model.program.input.limit]
     assert (np.sign(top) == rows[:, 0]).all()
     assert (np.abs(model.program.output.real(top)) > 1301 * 8).all()
-    assert_sound(model, frames)
+    assert_clean(model)
+    assert_same_bits(model, frames, [("cortex-m4", "gcc")])
 
 
 def test_louder_input_has_room_and_then_says_that_it_saturated():
@@ -127,13 +127,14 @@ def test_slow_units_do_not_drift_in_a_thousand_steps(kind):
     assert snr_db(model.reference(x), model.transform(x)) > 50
 
 
-@pytest.mark.parametrize("flags", [["-O0"], ["-Os", "-fno-omit-frame-pointer", "-ffixed-r9"]])
-def test_the_tuned_kernels_leave_a_users_build_enough_registers(flags):
+@pytest.mark.parametrize(
+    ("bits", "flags"),
+    [(8, ["-O0"]), (16, ["-O0", "-ffixed-r9"]), (16, ["-Os", "-fno-omit-frame-pointer"])],
+)
+def test_the_tuned_kernels_leave_a_users_build_enough_registers(bits, flags, tmp_path):
     compiler = [tool("arm-none-eabi-gcc"), "-mthumb", "-mcpu=cortex-m4", "-Werror", "-c", *flags]
-    for bits in (8, 16):
-        with tempfile.TemporaryDirectory() as folder:
-            sources = write_sources(edgegen.convert(stacked(10, bits), noise(4, 3, 10)), folder)
-            run([*compiler, sources[0]], folder)
+    sources = write_sources(edgegen.convert(fragile(bits), noise(4, 30)), tmp_path)
+    run([*compiler, sources[0]], tmp_path)
 
 
 def test_a_saved_network_gives_the_same_code(tmp_path):

@@ -142,13 +142,13 @@ def _trace(model: onnx.ModelProto, name: str, output: str, reading: Reading) -> 
     rows = [ids * batch + row for row in range(batch)]
     x = Traced(np.stack(rows, layout.batch) if reading.rows else ids)
     y = trace_graph(model, trace, {name: x}, output)
-    axis = trace.batch_axis(y) if reading.rows else None
-    if batch == 1 and y.ndim == 3 and y.shape[layout.batch] == 1 and reading.rows:
-        axis = layout.batch
     try:
         (values,), _ = trace.one_row(0, y)
     except ValueError as error:
         raise Unsupported(f"the output ({error})") from error
+    axis = trace.batch_axis(y) if reading.rows else None
+    if batch == 1 and y.ndim == 3 and y.shape[layout.batch] == 1 and reading.rows:
+        axis = layout.batch
     shape = (len(values),) if batch > 1 else y.shape
     shape = shape if axis is None else y.shape[:axis] + y.shape[axis + 1 :]
     return Fitted(trace.graph, values, (layout, Layout(shape, axis or 0)), _time_axis(trace, ids))

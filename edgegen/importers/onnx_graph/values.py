@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from edgegen.stages.formats import Floats, Integers
 from edgegen.stages.network import Graph
+from edgegen.stages.network.stage import MOST_VALUES
 
 MOST_ELEMENTS = 1 << 25
 MIXES_ROWS = "it mixes the rows of a batch"
@@ -73,7 +74,8 @@ class Trace:
     def one_row(self, core: int, *operands: Value) -> tuple[list[Any], Integers]:
         """What each row has of the operands, as (items, last `core` axes); and the items by row."""
         arrays = [o.codes if isinstance(o, Traced) else o for o in operands]
-        check_size(np.broadcast_shapes(*(array.shape for array in arrays)))
+        if prod(np.broadcast_shapes(*(array.shape for array in arrays))) > MOST_VALUES * self.batch:
+            raise ValueError(f"it has more than {MOST_VALUES:,} values a row")
         arrays = list(np.broadcast_arrays(*arrays))
         shape = arrays[0].shape[arrays[0].ndim - core :]
         if not arrays[0].size or len(shape) != core:
