@@ -47,6 +47,18 @@ def _quiet_enough(windows: NDArray[Any]) -> bool:
     return bool(spread.any() and np.percentile(spread[spread > 0], 1) >= _QUIET_COUNTS)
 
 
+def _on_grid(samples: NDArray[Any], scale: float) -> float:
+    """For ADC counts in another unit, a scale below twice this one that keeps them exact."""
+    levels = np.unique(samples).astype(np.float64)
+    levels -= levels[0]
+    if len(levels) < 3 or (gap := np.diff(levels).min()) < scale:
+        return scale
+    step = levels[-1] / np.rint(levels[-1] / gap)
+    if np.abs(levels / step - np.rint(levels / step)).max() > 0.01:
+        return scale
+    return float(step / 2 ** np.floor(np.log2(step / scale)))
+
+
 def _input_format(chain: Chain, x: NDArray[Any], bits: int | None) -> Format:
     """`x` is frames, rows or windows. Whole numbers are taken as counts, and kept as they are."""
     if chain.takes_rows:
@@ -57,7 +69,10 @@ def _input_format(chain: Chain, x: NDArray[Any], bits: int | None) -> Format:
         if extent < 2 ** (width - 1):
             return Format(np.ones(chain.channels), width)
     bits = bits or (16 if x.ndim == 3 and _quiet_enough(x) else 24)
-    return Format.for_peak(_peaks(x), bits, SAMPLE_HEADROOM[bits])
+    form = Format.for_peak(_peaks(x), bits, SAMPLE_HEADROOM[bits])
+    if chain.stream or not any(isinstance(s, WindowStage) and s.needs_ties for s in chain.stages):
+        return form
+    return Format(np.array([_on_grid(x[:, c], scale) for c, scale in enumerate(form.scale)]), bits)
 
 
 def _window_bits(chain: Chain, input_bits: int, wanted: int | None) -> int:

@@ -97,6 +97,8 @@ class WindowStage(Stage):
     calibration_limit = 2000
     # The sample widths that the kernel takes. 24-bit samples are held in int32_t.
     window_bits: ClassVar[tuple[int, ...]] = (16, 24)
+    # Whether it matters that sums of samples which are equal stay equal when they are rounded.
+    needs_ties: ClassVar[bool] = False
 
 
 class VectorStage(Stage):

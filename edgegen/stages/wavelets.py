@@ -96,6 +96,8 @@ class Wavelets(RealFeatures):
     """
 
     kind = "wavelets"
+    # Short wavelets make exact zeros of ADC counts, and a zero is no crossing.
+    needs_ties = True
     filters: Floats
     level: int
     stats: tuple[str, ...]

@@ -105,6 +105,15 @@ def test_the_median_is_exact_with_ties_and_spikes():
         np.testing.assert_array_equal(ours, np.median(X, axis=2))
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_counts_in_volts_keep_the_exact_zeros_of_a_haar_transform(dtype):
+    X = counts(coloured(50, 2, 64, 2, 20))
+    features = WaveletStats("haar", 3, "zc").fit(X)
+    volts = (X * 3.0518e-6 + 1e-4 * (dtype == np.float64)).astype(dtype)
+    ours = edgegen.convert(features, volts).transform(volts).reshape(50, 2, 4)
+    np.testing.assert_array_equal(ours[..., 1:], features.transform(X).reshape(50, 2, 4)[..., 1:])
+
+
 def test_a_faint_signal_on_a_large_offset():
     X = counts(coloured(12, 1, 1024, 5) + 15_000)
     features = WaveletStats("sym14", 5, ["rms", "var", "kurtosis", "max", "energy"]).fit(X)
