@@ -24,6 +24,8 @@ STATUS_SECONDS = 0.1
 
 # The cycle estimate knows no flash wait states, so buffers and time-outs allow for twice as many.
 _MARGIN = 2
+# Where RAM is short, the FIFO's margin may shrink to this. The rest of the firmware gets so much.
+_LEAST_MARGIN, _FIRMWARE_RAM_BYTES = 1.4, 12_000
 _BATCH_BYTES = 1000
 _BLOCK_SECONDS = 0.008
 _BLOCK_BYTES = 512
@@ -191,7 +193,10 @@ def plan_firmware(
     if live and rate:
         adc = front_end(board, settings, channels, rate)
         block = _block_frames(rate, hop, min(batch, _BLOCK_BYTES // frame_bytes))
-        stall = step + result_bytes * byte_seconds + 4 * _BLOCK_SECONDS
+        spare = board.memory.ram_bytes - _FIRMWARE_RAM_BYTES - (profile.ram_bytes if profile else 0)
+        affordable = spare / (rate * (channels * (4 if adc.count_bits > 16 else 2) + 4 / block))
+        stall = max(min(step, affordable), step * _LEAST_MARGIN / _MARGIN)
+        stall += result_bytes * byte_seconds + 4 * _BLOCK_SECONDS
         fifo_blocks = math.ceil(stall * rate / block) + 2
         width = max(bits // 8 if model else 0, 3 if adc.count_bits > 16 else 2)
         samples = protocol.wire_bytes(protocol.SAMPLES.size + block * channels * width)
