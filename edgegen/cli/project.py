@@ -13,6 +13,8 @@ from edgegen.errors import CheckFailed, EdgegenError
 if TYPE_CHECKING:
     from edgegen.harness.verify import Verification
     from edgegen.model import Model
+    from edgegen.recipes.target import Target as Opened
+    from edgegen.recordings import Recording
 
 _RECIPES = "td-svm, scattering-svm, dwt-svm, snet, bilstm-gru or wake."
 
@@ -103,6 +105,20 @@ def print_verification(result: "Verification") -> None:
         )
 
 
+def open_with_data(
+    target: Path, board: str | None, data: list[str] | None, reading: dict[str, Any]
+) -> "tuple[Opened, Recording | None]":
+    """The target, and the recording that `--data` names."""
+    from edgegen.recipes.target import open_target
+    from edgegen.recordings import read_recording
+
+    if reading and not data:
+        raise EdgegenError("Options for reading need --data. A project's are in edgegen.toml.")
+    opened = open_target(target, board)
+    recording = read_recording(data, opened.read_options(data, reading)) if data else None
+    return opened, recording
+
+
 @with_reading_options
 def verify(
     target: Target = Path(),
@@ -116,13 +132,7 @@ def verify(
     reading: dict[str, Any],
 ) -> None:
     """Compare the generated C with the float model, stage by stage."""
-    from edgegen.recipes.target import open_target
-    from edgegen.recordings import read_recording
-
-    if reading and not data:
-        raise EdgegenError("Options for reading need --data. A project's are in edgegen.toml.")
-    opened = open_target(target, board)
-    recording = read_recording(data, opened.read_options(data, reading)) if data else None
+    opened, recording = open_with_data(target, board, data, reading)
     if not data and opened.project is None:
         kind = "its test vectors" if opened.model.examples is not None else "synthetic noise"
         output.note(f"Checking the model on {kind} only; --data checks it on a recording.")

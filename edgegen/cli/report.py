@@ -8,8 +8,8 @@ import typer
 from edgegen.cli import output
 from edgegen.cli.firmware import Toolchain
 from edgegen.cli.options import Board, Json, Target
+from edgegen.cli.project import open_with_data
 from edgegen.cli.reading import with_reading_options
-from edgegen.errors import EdgegenError
 
 
 @with_reading_options
@@ -32,14 +32,9 @@ def report(
     from edgegen.files import write_atomically
     from edgegen.recipes.report.findings import examine
     from edgegen.recipes.report.page import report_html, report_path
-    from edgegen.recipes.target import open_target
-    from edgegen.recordings import read_recording
 
-    if reading and not data:
-        raise EdgegenError("Options for reading need --data. A project's are in edgegen.toml.")
-    opened = open_target(target, board)
+    opened, recording = open_with_data(target, board, data, reading)
     path = report_path(out or opened.build_folder / "report.html")
-    recording = read_recording(data, opened.read_options(data, reading)) if data else None
     findings = examine(opened, recording, toolchain)
     write_atomically(path, report_html(findings))
     for problem in findings.problems:

@@ -8,10 +8,12 @@ import pytest
 from scipy import stats
 
 from edgegen.errors import EdgegenError
+from edgegen.recipes.project import init_project
 from edgegen.recipes.sweep.folds import plan_folds
 from edgegen.recipes.sweep.grid import candidates
 from edgegen.recipes.sweep.ranking import holm, pairs_needed, wilcoxon
 from edgegen.recipes.sweep.studies import Grid, choose_study
+from edgegen.recordings import Recording
 from tests.studies.projects import gestures, small_project
 
 
@@ -44,6 +46,16 @@ def test_fewer_emg_channels_keep_the_other_sensors(tmp_path):
     (candidate,) = tried(project, windows=["10"], channel_counts=[2])[1]
     assert candidate.changes["data.channels"] == ["a", "acc_x", "acc_y", "acc_z", "c", "gyro"]
     assert (candidate.settings.accelerometers, candidate.settings.auxiliary) == (((1, 2, 3),), (5,))
+
+
+def test_an_auxiliary_recording_stays_and_is_not_among_the_chosen_channels(tmp_path):
+    slow = Recording(np.arange(300.0)[:, None], 10.0, channel_names=("area",))
+    slow.save(tmp_path / "slow.npz")
+    gestures().save(tmp_path / "emg.npz")
+    reading = {"auxiliary": [str(tmp_path / "slow.npz")]}
+    project = init_project(tmp_path / "arm", "td-svm", [str(tmp_path / "emg.npz")], reading=reading)
+    (candidate,) = tried(project, windows=["10"], channel_counts=[2])[1]
+    assert (candidate.channels, candidate.changes["data.channels"]) == ((0, 2, 4), ["ch0", "ch2"])
 
 
 @pytest.fixture(scope="module")

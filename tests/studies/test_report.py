@@ -120,7 +120,7 @@ def test_a_browser_shows_labels_as_text_and_draws_the_page(project, summary, tmp
     image = pytest.importorskip("matplotlib.image")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--window-size=1100,1100", "--dump-dom"]
+    flags += ["--window-size=1100,700", "--dump-dom"]
     flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     flags += [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'page.png'}"]
     address = (project.build_folder / "report.html").as_uri()
@@ -131,10 +131,11 @@ def test_a_browser_shows_labels_as_text_and_draws_the_page(project, summary, tmp
     assert [row[0] for row in page.tables[0][1:]] == list(LABELS)
     assert not {"script", "img", "iframe"} & set(page.tags)
     assert [value for name, value in page.attributes if name in ("src", "href")] == ["data:,"]
-    pixels = image.imread(tmp_path / "page.png")
-    blue = pixels[..., 2] - pixels[..., 0] > 0.3
-    # The six cells on the two diagonals are each 44 x 32 pixels.
-    assert blue.sum() > 5 * 44 * 32
+    pixels = np.rint(255 * image.imread(tmp_path / "page.png")[..., :3]).astype(int)
+    colours = pixels @ [1 << 16, 1 << 8, 1]
+    # The verdicts' green, and the stripes of the first three stages' cards.
+    for colour in (0xDFF3EA, 0x0072B2, 0xE69F00, 0x009E73):
+        assert (colours == colour).sum() > 200, f"{colour:06X}"
 
 
 PLOTS = {
