@@ -212,5 +212,6 @@ def test_an_address_without_a_scheduler_is_a_clear_error(swept, monkeypatch):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        with pytest.raises(EdgegenError, match="No Dask scheduler answers"):
-            run_sweep(swept[0], GRID, dask=address, fresh=True)
+        for given in (address, "nonsense://"):
+            with pytest.raises(EdgegenError, match="No Dask scheduler answers"):
+                run_sweep(swept[0], GRID, dask=given, fresh=True)

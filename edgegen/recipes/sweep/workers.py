@@ -32,6 +32,8 @@ def on_cores(tasks: Sequence[Task], bench: Bench, jobs: int | None) -> Outcomes:
 def on_cluster(tasks: Sequence[Task], bench: Bench, address: str) -> Outcomes:
     distributed = require("distributed", "dask", "A sweep on a cluster")
     try:
+        # A client that is given a malformed address hangs when it is collected.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise EdgegenError(
