@@ -95,7 +95,7 @@ def estimates(mixtures: Sequence[Mixture]) -> tuple[Floats, dict[str, Floats]]:
 def _plot(
     path: str, truth: Floats, traces: dict[str, Floats], levels: dict[str, dict[str, float]]
 ) -> None:
-    figure = require("matplotlib.figure", "plot", "The plot").Figure((9, 6), layout="constrained")
+    figure = require("matplotlib.figure", "test", "The plot").Figure((9, 6), layout="constrained")
     above, below = figure.subplots(2)
     shown, methods = slice(1100, 1600), [*_BASELINES, *_OURS]
     colours = dict(

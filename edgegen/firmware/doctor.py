@@ -22,7 +22,6 @@ _EXTRAS = {
     "pyocd": ("pyocd", "flash", "flash through a debug probe"),
     "edfio": ("edfio", "formats", "EDF and BDF recordings"),
     "wfdb": ("wfdb", "formats", "WFDB recordings"),
-    "matplotlib": ("matplotlib", "plot", "plots"),
     "torch": ("torch", "train", "training networks"),
     "cv2": ("opencv-python-headless", "vision", "cross-section"),
     "distributed": ("distributed", "dask", "sweeps on a cluster"),

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.pipeline import Pipeline
 
 from edgegen import importers
-from edgegen.errors import EdgegenError
+from edgegen.errors import EdgegenError, EdgegenWarning
 from edgegen.stages.base import DecisionStage, Parallel, Stage, Step, StreamStage, WindowStage
 from edgegen.stages.chain import leaves, run_steps
 from edgegen.stages.decisions import Argmax, Sign
@@ -180,6 +180,13 @@ def with_classes(imported: Imported, classes: ArrayLike, probe: Floats) -> Impor
     elif not decision:
         # A probability is above a half where its logit is above 0.
         steps[-1:] = [step.logits() if isinstance(step, Layers) else step for step in steps[-1:]]
+        if steps[-1:] == list(imported.steps[-1:]) and 0 <= scores.min() <= scores.max() <= 1:
+            warnings.warn(
+                "The model's one output looks like a probability, but the second class is chosen "
+                "whenever it is above 0. If it is one, end the model in its logit or a sigmoid.",
+                EdgegenWarning,
+                stacklevel=3,
+            )
         decision = Sign()
     if labels.shape != (expected := decision.class_count(scores.shape[1]),):
         raise EdgegenError(f"The model tells {expected} classes apart. Pass as many labels.")

@@ -25,6 +25,7 @@ from sklearn.svm import SVC, LinearSVC, NuSVC
 
 import edgegen
 from edgegen import EdgegenError
+from edgegen.errors import EdgegenWarning
 from edgegen.features import Log, TimeDomain
 from edgegen.stages.biquad import Biquads
 from edgegen.stages.formats import snr_db
@@ -263,3 +264,9 @@ def test_bad_arguments_name_the_cause(change, message):
     X, y, _ = problem()
     with pytest.raises(EdgegenError, match=message):
         edgegen.convert(**{"estimator": LDA().fit(X, y), "calibration": X} | change)
+
+
+def test_a_lone_probability_is_not_silently_judged_by_its_sign():
+    X = problem()[0][:, :1]
+    with pytest.warns(EdgegenWarning, match="probability"):
+        edgegen.convert(MinMaxScaler((0.1, 0.9)).fit(X), X, classes=["no", "yes"])
