@@ -52,7 +52,7 @@ def _encode(value: Any, arrays: dict[str, bytes]) -> Any:
 
 
 @cache
-def _known_parts() -> dict[str, type[Part]]:
+def known_parts() -> dict[str, type[Part]]:
     for module in pkgutil.walk_packages(stages.__path__, f"{stages.__name__}."):
         import_module(module.name)
     return KINDS
@@ -70,7 +70,7 @@ def _decode(value: Any, members: dict[str, bytes], path: Path, field: str = "") 
         return array
     if "map" in value:
         return {_checked_text(k): _decode(v, members, path) for k, v in value["map"].items()}
-    part = KINDS.get(value["part"]) or _known_parts().get(value["part"])
+    part = KINDS.get(value["part"]) or known_parts().get(value["part"])
     if part is None:
         raise EdgegenError(
             f"{path} holds a stage, {value['part']!r}, that this edgegen does not know. Upgrade it."
