@@ -60,7 +60,7 @@ class Magnitude(StreamStage):
     kind = "magnitude"
 
     def reference(self, x: Floats) -> Floats:
-        return np.sqrt(np.sum(x**2, axis=1, keepdims=True))
+        return np.asarray(np.linalg.norm(x, axis=1, keepdims=True), dtype=np.float64)
 
     def output_names(self, names: Sequence[str]) -> list[str]:
         return [f"magnitude_{names[0]}"]

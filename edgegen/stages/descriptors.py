@@ -36,7 +36,7 @@ def _moment_logs(x: Floats) -> Floats:
     sparseness = m0 / np.sqrt(np.abs((m0 - m2) * (m0 - m4)))
     lengths = np.abs(first).sum(axis=-1) / np.abs(second).sum(axis=-1)
     six = [m0, m0 - m2, m0 - m4, sparseness, m2 / np.sqrt(m0 * m4), lengths]
-    return np.log(np.abs(np.stack(six, axis=-1)))
+    return np.asarray(np.log(np.abs(np.stack(six, axis=-1))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ def _turns(shares: Floats, bits: int) -> np.typing.NDArray[np.int32]:
     """The cosine and sine of these shares of a full turn, along a new last axis."""
     angles = 2 * np.pi * shares
     pairs = np.rint(np.stack([np.cos(angles), np.sin(angles)], axis=-1) * 2.0**bits)
-    return np.minimum(pairs, 2**31 - 1).astype(np.int32)
+    return np.asarray(np.minimum(pairs, 2**31 - 1), dtype=np.int32)
 
 
 def fft_table(points: int) -> Table:
@@ -64,7 +64,8 @@ class Spectrum(RealFeatures):
             "mnf": ratio(power @ np.arange(size // 2), running[..., -1]),
             "mdf": np.argmax(running > running[..., -1:] / 2, axis=-1),
         }
-        return np.stack([bins[name] for name in self.features], axis=-1) * (self.rate / size)
+        chosen: Floats = np.stack([bins[name] for name in self.features], axis=-1)
+        return chosen * (self.rate / size)
 
     def lower(self, site: Site) -> Lowered:
         check_length("Mean and median frequency", site.window, _SHORTEST, LONGEST_WINDOW)

@@ -23,7 +23,8 @@ def shares(exemplars: Floats, queries: Floats) -> Floats:
     """(pairs, features), from arrays that broadcast. No feature may be negative."""
     total = queries + exemplars
     share = np.divide(queries, total, out=np.full(total.shape, 0.5), where=total > 0)
-    return np.minimum(share * (FULL_SHARE + 1), FULL_SHARE).reshape(-1, total.shape[-1])
+    counts: Floats = np.minimum(share * (FULL_SHARE + 1), FULL_SHARE)
+    return counts.reshape(-1, total.shape[-1])
 
 
 def fine_grid(observed: Floats) -> Integers:
@@ -36,7 +37,8 @@ def fine_grid(observed: Floats) -> Integers:
 
 def unit_vectors(grid: Integers) -> Floats:
     """FN's output at each share."""
-    return normalise(FULL_SHARE + 1.0 - grid, grid * 1.0)
+    queries = grid.astype(np.float64)
+    return normalise(FULL_SHARE + 1 - queries, queries)
 
 
 def locate(knots: Integers, share: Any) -> tuple[Integers, Floats]:

@@ -119,7 +119,7 @@ class _Fit:
         together = firing.T.astype(np.float32) @ firing.astype(np.float32) / len(firing)
         self.sensitivity = together * (weights.output.weights.T @ weights.output.weights)
 
-    def _alive(self, firing: Integers, observed: Floats) -> Integers:
+    def _alive(self, firing: np.typing.NDArray[np.bool_], observed: Floats) -> Integers:
         """Units that fire on the calibration pairs, or on far less likely ones."""
         random = np.random.RandomState(0)
         sample = observed[random.randint(len(observed), size=2000)] / (FULL_SHARE + 1)
@@ -132,7 +132,9 @@ class _Fit:
 
     def splits(self) -> Iterator[tuple[int, int]]:
         """(feature, grid point) for one knot after another, each where it gains most."""
-        grid, seen, queue = self.curves.grid.astype(np.float64), [], []
+        grid = self.curves.grid.astype(np.float64)
+        seen: list[Floats] = []
+        queue: list[tuple[float, int, int, int, int]] = []
 
         def consider(feature: int, first: int, last: int) -> None:
             part = slice(first, last + 1)
@@ -240,12 +242,16 @@ def fit_tables(
     grid, splits = fit.curves.grid, fit.splits()
     chosen = [[0, len(grid) - 1] for _ in range(features)]
     exact, total, best = logits.reshape(len(observed), -1), _FIRST_KNOTS * features, None
+    # An offset that all pairs share tells no exemplar from another, so it is no signal.
+    mean = exact.mean(axis=0) if np.ptp(exact, axis=0).any() else 0
     while True:
         total = min(total, most)
         for _, (feature, at) in zip(range(total - sum(map(len, chosen))), splits, strict=False):
             chosen[feature].append(at)
         tables = fit.tables([grid[sorted(points)] for points in chosen])
-        reached = min(snr_db(exact, tables.logits(observed) + weights.output.bias), 200.0)
+        reached = min(
+            snr_db(exact - mean, tables.logits(observed) + weights.output.bias - mean), 200
+        )
         if best and not reached > best.snr_db + _LEAST_GAIN_DB:
             return best
         best = replace(tables, snr_db=max(reached, -200.0))

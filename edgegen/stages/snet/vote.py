@@ -6,11 +6,11 @@ import numpy as np
 
 from edgegen.errors import EdgegenError
 from edgegen.stages.base import VectorStage
-from edgegen.stages.formats import Floats, Format
+from edgegen.stages.formats import Floats, Format, gain
 from edgegen.stages.lowering import Lowered, Site, Table
 
-# EG_SNET_MARGIN_BITS: margins that break ties are Q16, and clipped to 24 bits.
-_MARGIN_SCALE = 2.0**-16
+# Margins that break ties are Q20, and clipped to 28 bits.
+_MARGIN_SCALE = 2.0**-20
 _MARGIN_LIMIT = 128.0
 _MOST_TIE_WEIGHT = 2.0**-10
 
@@ -41,21 +41,24 @@ class Likelihood(VectorStage):
             raise EdgegenError("S-Net's vote needs one margin for each exemplar. Check `counts`.")
         firsts = np.cumsum(self.counts) - self.counts
         votes = np.add.reduceat(x > 0, firsts, axis=1, dtype=np.float64)
-        lean = np.add.reduceat(np.clip(x / _MARGIN_LIMIT + 1, 0, 2) / 2, firsts, axis=1)
-        return np.asarray(votes / self.counts + self._tie_weight * lean / self.counts)
+        mean = (
+            np.add.reduceat(np.clip(x, -_MARGIN_LIMIT, _MARGIN_LIMIT), firsts, axis=1) / self.counts
+        )
+        lean = (1 + mean / (1 + np.abs(mean))) / 2
+        return np.asarray(votes / self.counts + self._tie_weight * lean)
 
     def lower(self, site: Site) -> Lowered:
         counts = np.array(self.counts)
-        to_tie = self._tie_weight * _MARGIN_SCALE / (2 * _MARGIN_LIMIT) / counts * 2**30
         return Lowered(
             output=Format(np.full(len(counts), 2.0**-30)),
             template="snet_vote",
             headers=["eg_snet.h"],
             summary=f"vote of {counts.sum()} exemplars among {len(counts)} classes",
+            context={"tie_weight": gain(self._tie_weight)},
             tables={
                 "counts": Table(counts.astype(np.uint16), "exemplars of each class"),
-                "to_margin": Table.of_gains(site.input.scale / _MARGIN_SCALE, "inputs to Q16"),
-                "to_tie": Table.of_gains(to_tie, "from a class's summed margins to its score"),
+                "to_margin": Table.of_gains(site.input.scale / _MARGIN_SCALE, "inputs to Q20"),
+                "to_mean": Table.of_gains(1 / counts, "from a class's sum to its mean"),
             },
             advice="use fewer exemplars",
         )
