@@ -17,6 +17,7 @@ from edgegen.firmware.build import build_firmware
 from edgegen.firmware.settings import Acquisition
 from edgegen.link.client import Device, LiveResults
 from edgegen.link.protocol import Status, Stream
+from edgegen.recipes.base import stretches
 from edgegen.recipes.project import init_project
 from edgegen.recordings import Recording, synthetic_gestures
 from edgegen.results import Results
@@ -46,10 +47,14 @@ def rows() -> Iterator[Row]:
     recording = two_armbands()
     with tempfile.TemporaryDirectory() as folder:
         recording.save(data := Path(folder, "armbands.npz"))
-        model = init_project(Path(folder, "levels"), "bilstm-gru", [str(data)]).model
+        project = init_project(Path(folder, "levels"), "bilstm-gru", [str(data)])
+        model, test = project.model, project.job.test
     program, chain = model.program, model.chain
     assert (program.window.size, chain.window, program.frames_per_result) == (19, 1000, 4 * RATE)
     work = "BiLSTM-GRU with its input stages, 19 x 1,000, every 4 s on nrf52840"
+    checked = model.verify(stretches(test), [test.label[trial] for trial in test.trials()])
+    assert checked.agreement == 1 and checked.accuracy_fixed > 0.9, checked.accuracy_fixed
+    yield Row(f"{work}, logits", "dB", checked.stages[-1].snr_db, at_least=40)
     gcc, zig = (100 * (profile.cpu_load or 0) for profile in profiles(model, BOARD))
     yield Row(f"{work}, CPU load", "%", gcc, zig, at_most=100)
 

@@ -14,7 +14,6 @@
 /* A tile holds so many knots and the next tile's first, for each pair of those units in turn. */
 #define EG_SNET_TILE (EG_BLEND_STRIDE - 1)
 #define EG_SNET_TILE_ENTRIES (EG_SNET_UNITS / 2 * EG_BLEND_STRIDE)
-#define EG_SNET_MARGIN_BITS 24
 
 /* Each compiler keeps the eight sums in registers only with its own figure. */
 #ifdef __clang__
@@ -147,28 +146,30 @@ EG_INLINE void eg_snet_pair(const eg_snet *net, const int32_t *exemplar, const i
     }
 }
 
-/* Each class's share of positive margins in Q30, plus under 2^-10 for their mean. A margin too
- * large for the mean is clipped without a flag: that is its definition. */
+/* Each class's share of positive margins in Q30, plus tie_weight (under 2^-10) times
+ * (1 + m / (1 + |m|)) / 2 for their mean m. Margins enter that mean in Q20, and by definition
+ * clipped to 28 bits, so without a flag. */
 EG_INLINE void eg_snet_vote(const int32_t *margins, const eg_gain *to_margin,
-                            const uint16_t *counts, const eg_gain *to_tie, uint32_t classes,
-                            int32_t *out)
+                            const uint16_t *counts, const eg_gain *to_mean, eg_gain tie_weight,
+                            uint32_t classes, int32_t *out)
 {
     uint32_t ignored = 0;
     EG_NO_UNROLL
     for (uint32_t c = 0; c < classes; c++) {
         uint32_t votes = 0;
-        int64_t lean = 0;
+        int64_t total = 0;
         EG_NO_UNROLL
         for (uint32_t left = counts[c]; left; left--, margins++) {
-            const int32_t margin = eg_scale(*margins, *to_margin++, &ignored);
-            lean += eg_saturate(margin, EG_SNET_MARGIN_BITS, &ignored) +
-                    (1 << (EG_SNET_MARGIN_BITS - 1));
+            total += eg_saturate(eg_scale(*margins, *to_margin++, &ignored), 28, &ignored);
             votes += *margins > 0;
         }
+        const int32_t mean = eg_scale64(total, to_mean[c], &ignored);
+        const int32_t size = eg_ratio(eg_abs(mean), eg_abs(mean) + (1u << 20));
+        const int32_t lean = (EG_ONE_Q30 + (mean < 0 ? -size : size)) >> 1;
         /* Long division is exact, so equal shares of different counts stay equal. */
         const uint32_t high = (votes << 15) / counts[c], rest = (votes << 15) % counts[c];
         out[c] = (int32_t)((high << 15) + (rest << 15) / counts[c]) +
-                 eg_scale64(lean, to_tie[c], &ignored);
+                 eg_scale(lean, tie_weight, &ignored);
     }
 }
 

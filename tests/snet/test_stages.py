@@ -129,6 +129,15 @@ def test_the_vote_is_the_share_of_each_class_and_margins_only_break_ties():
         assert model.predict(margins).tolist() == winners
 
 
+def test_margins_that_hardly_differ_still_break_ties_as_the_reference_does():
+    weights = random_weights().as_margin()
+    faint = replace(weights, output=Layer(weights.output.weights / 100, np.array([-0.1])))
+    model = edgegen.convert(
+        [Pairs(faint, ROWS[:6]), Likelihood((2, 2, 2))], ROWS, classes=[0, 1, 2]
+    )
+    assert model.verify([UNSEEN]).agreement >= 0.99
+
+
 def test_tables_from_a_damaged_file_are_refused(tmp_path):
     model = edgegen.convert([Pairs(random_weights().as_margin(), ROWS[:2])], ROWS)
     tables = tables_of(model)

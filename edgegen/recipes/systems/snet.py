@@ -37,7 +37,7 @@ from edgegen.stages.snet import Pairs, Weights
 
 _PUBLISHED_HIDDEN = 512
 _PUBLISHED_SECONDS, _GESTURE_SECONDS, _LEAST_HOP_SECONDS = 2.048, 0.256, 0.12
-# Of all channels: half the nRF52832's RAM.
+# Of all channels: half the nRF52832's RAM. The spectrum needs room for one channel more.
 _MOST_WINDOW_SAMPLES = 8192
 # The flash that is left to the features, the firmware and the self-test.
 _OTHER_FLASH = 64 * 1024
@@ -198,7 +198,9 @@ class SNetRecipe(Recipe[SNetSettings]):
         rate, channels = recording.require_rate(), recording.channels
         classes = max(2, len(class_indices(recording)))
         seconds = _PUBLISHED_SECONDS if channels == 1 else _GESTURE_SECONDS
-        longest = min(seconds * rate, 0.7 * typical_run(recording), _MOST_WINDOW_SAMPLES / channels)
+        longest = min(
+            seconds * rate, 0.7 * typical_run(recording), _MOST_WINDOW_SAMPLES / max(2, channels)
+        )
         length = 8 * max(2, round(longest / 8))
         window = {"length": length, "hop": max(length // 2, round(_LEAST_HOP_SECONDS * rate))}
         model: dict[str, Any] = {"exemplars_per_class": max(1, 100 // classes)}
