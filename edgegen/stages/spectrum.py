@@ -65,7 +65,7 @@ class Spectrum(RealFeatures):
             "mdf": np.argmax(running > running[..., -1:] / 2, axis=-1),
         }
         chosen: Floats = np.stack([bins[name] for name in self.features], axis=-1)
-        return chosen * (self.rate / size)
+        return np.asarray(chosen * (self.rate / size))
 
     def lower(self, site: Site) -> Lowered:
         check_length("Mean and median frequency", site.window, _SHORTEST, LONGEST_WINDOW)
