@@ -17,6 +17,7 @@ from edgegen.stages.lowering import Statistics
 SAMPLE_HEADROOM = {16: 4.0, 24: 16.0}
 # Floats become 16-bit samples only when even quiet windows then span this many counts.
 _QUIET_COUNTS = 1024
+_OFFSET_HEADROOM = 4.0
 _MOST_CALIBRATION_VALUES = 20_000_000
 
 
@@ -38,6 +39,15 @@ def _peaks(x: NDArray[Any]) -> Floats:
     axes = (0, 2) if x.ndim == 3 else 0
     peak = np.maximum(x.max(axis=axes).astype(np.float64), -x.min(axis=axes).astype(np.float64))
     return np.asarray(np.where(peak > 0, peak, peak.max()))
+
+
+def _float_range(x: NDArray[Any], headroom: float) -> Floats:
+    """By channel. An offset gets less room than the signal on it, which needs the bits."""
+    peaks = _peaks(x)
+    swing = np.ptp(x, axis=(0, 2) if x.ndim == 3 else 0)
+    # Another sitting may give any electrode an offset like the largest here.
+    wanted = np.maximum(headroom * swing, _OFFSET_HEADROOM * peaks.max())
+    return np.asarray(np.minimum(headroom * peaks, wanted), dtype=np.float64)
 
 
 def _quiet_enough(windows: NDArray[Any]) -> bool:
@@ -69,7 +79,7 @@ def _input_format(chain: Chain, x: NDArray[Any], bits: int | None) -> Format:
         if extent < 2 ** (width - 1):
             return Format(np.ones(chain.channels), width)
     bits = bits or (16 if x.ndim == 3 and _quiet_enough(x) else 24)
-    form = Format.for_peak(_peaks(x), bits, SAMPLE_HEADROOM[bits])
+    form = Format.for_peak(_float_range(x, SAMPLE_HEADROOM[bits]), bits, headroom=1)
     if chain.stream or not any(isinstance(s, WindowStage) and s.needs_ties for s in chain.stages):
         return form
     return Format(np.array([_on_grid(x[:, c], scale) for c, scale in enumerate(form.scale)]), bits)

@@ -66,8 +66,8 @@ def import_step(step: Any, context: Context) -> Imported:
     if isinstance(step, str | Path):
         if Path(step).suffix.lower() not in FILE_IMPORTERS:
             raise EdgegenError(
-                f"convert takes the path of {' or '.join(FILE_IMPORTERS)} files, not {step}. "
-                "Load other files first, or use `edgegen convert`."
+                f"{step} is no {' or '.join(FILE_IMPORTERS)} model. Pass the estimator itself, or "
+                "give `edgegen convert` a .skops or .joblib file."
             )
         return FILE_IMPORTERS[Path(step).suffix.lower()](Path(step), context)
     if isinstance(step, list | tuple):

@@ -76,13 +76,15 @@ def convert_file(
             f"The model takes {width} features, and {calibration_path} has {recording.channels} "
             "columns. Calibrate on rows of features, or put the feature extractor in the pipeline."
         )
-    model = convert(
-        estimator,
-        rate=recording.rate,
-        window=window,
-        stream=filters.stages(recording.require_rate()) if filtering else (),
-        signal=stretches(recording),
-        **options,
-    )
+    stream = filters.stages(recording.require_rate()) if filtering else []
+    signal = stretches(recording)
+    try:
+        model = convert(
+            estimator, rate=recording.rate, window=window, stream=stream, signal=signal, **options
+        )
+    except EdgegenError as error:
+        if window or not _takes_windows(estimator):
+            raise
+        raise EdgegenError(f"{error} To cut the recording into windows, give --window.") from error
     model.metadata["channels"] = read_options.channels
     return model

@@ -170,3 +170,10 @@ def test_input_beyond_the_sample_width_is_clipped_with_a_warning():
 def test_impossible_filters_are_refused(design, message):
     with pytest.raises(EdgegenError, match=message):
         design()
+
+
+def test_floats_on_an_offset_keep_their_resolution():
+    microvolts = np.random.default_rng(0).normal([50_000, -9000], 3, (2000, 2))
+    model = edgegen.convert(None, stream=[FILTERS["high-pass"]], signal=microvolts)
+    assert snr_db(model.reference(microvolts), model.transform(microvolts)) > 50
+    assert not model.run(microvolts[:, ::-1] * 2).saturated.any()
