@@ -92,6 +92,7 @@ def test_library_properties_has_the_fields_that_arduino_requires(tmp_path):
 
 @pytest.mark.parametrize("make", [fitted, filter_only])
 def test_the_zephyr_module_configures_builds_and_runs(make, tmp_path):
+    tool("cc")
     kconfiglib, yaml = pytest.importorskip("kconfiglib"), pytest.importorskip("yaml")
     model, module = make(), tmp_path / "a module"
     export(model, "zephyr", module)
