@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from edgegen.errors import EdgegenError
-from edgegen.recordings.recording import UNLABELLED, changes
 
 
 def sliding_windows(signal: NDArray[Any], length: int, hop: int) -> NDArray[Any]:
@@ -18,10 +17,10 @@ def sliding_windows(signal: NDArray[Any], length: int, hop: int) -> NDArray[Any]
     return np.lib.stride_tricks.sliding_window_view(signal, length, axis=0)[::hop]
 
 
-def window_labels(label: NDArray[Any], ends: ArrayLike, length: int) -> NDArray[np.int64]:
+def window_labels(label: NDArray[Any], ends: ArrayLike, length: ArrayLike) -> NDArray[np.int64]:
     """Each window's class, or -1 if it mixes labels. `ends` indexes each window's last sample."""
     last = np.asarray(ends, np.int64)
-    first = last - length + 1
-    edges = changes(label)
+    first = last - np.asarray(length) + 1
+    edges = np.flatnonzero(label[1:] != label[:-1]) + 1
     whole = np.searchsorted(edges, first, "right") == np.searchsorted(edges, last, "right")
-    return np.where(whole & (first >= 0), label[last].astype(np.int64), UNLABELLED)
+    return np.where(whole & (first >= 0), label[last].astype(np.int64), -1)
