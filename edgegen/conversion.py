@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from edgegen.compiler.calibration import calibrate
@@ -17,6 +16,7 @@ from edgegen.stages.base import StreamStage
 from edgegen.stages.biquad import Biquads
 from edgegen.stages.chain import Chain
 from edgegen.stages.formats import Floats, Integers
+from edgegen.windows import sliding_windows
 
 _PROBE_ROWS = 8
 _EXAMPLE_RESULTS = 8
@@ -204,4 +204,4 @@ def _cut_probe(
             f"The calibration signal holds no whole window of {window} samples. "
             "Use a longer recording or a shorter window."
         )
-    return _probe([sliding_window_view(filtered, window, axis=0) if window else filtered])
+    return _probe([sliding_windows(filtered, window, 1) if window else filtered])

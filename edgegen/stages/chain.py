@@ -7,12 +7,12 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edgegen.errors import EdgegenError
 from edgegen.stages.base import DecisionStage, Parallel, Part, Stage, Step, StreamStage, WindowStage
 from edgegen.stages.formats import Floats, Integers
+from edgegen.windows import sliding_windows, window_labels
 
 REJECTED = -1
 MOST_SMOOTHING = 255
@@ -136,11 +136,7 @@ class Chain(Part):
 
     def cut(self, filtered: NDArray[Any]) -> NDArray[Any]:
         """What `steps` take: a view of the stretch's windows, or its frames as they are."""
-        if not self.window:
-            return filtered
-        if len(filtered) < self.window:
-            return np.empty((0, filtered.shape[1], self.window), filtered.dtype)
-        return sliding_window_view(filtered, self.window, axis=0)[:: self.hop]
+        return sliding_windows(filtered, self.window, self.hop) if self.window else filtered
 
     def newest_samples(self, results: int) -> Integers:
         """The index of the input frame that completes each of the first results."""
@@ -152,9 +148,8 @@ class Chain(Part):
     def true_labels(self, sample_labels: Integers, results: int) -> Integers:
         """The class of each of a stretch's first results: -1 unless its whole window has one."""
         last = self.newest_samples(results)
-        first = np.maximum(last - int(max(self.window - 1, 0) / self.rate_ratio), 0)
-        changes = np.concatenate([[0], np.cumsum(np.diff(sample_labels) != 0)])
-        return np.where(changes[first] == changes[last], sample_labels[last], -1)
+        length = int(max(self.window - 1, 0) / self.rate_ratio) + 1
+        return window_labels(sample_labels, last, np.minimum(length, last + 1))
 
     def decide(self, scores: Floats, smooth: bool = False) -> tuple[Integers, Floats]:
         """Class indices and confidences; `smooth` treats the rows as consecutive."""
