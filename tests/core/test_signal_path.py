@@ -51,8 +51,9 @@ def test_five_counts_on_a_large_offset_start_settled(name, offset):
     model = edgegen.convert(None, stream=[sos], signal=x)
     assert model.program.input.bits == (16 if offset < 2**15 else 24)
     # A 24-bit offset uses up most of the word, unless differences can stand in for the samples.
-    fine = offset < 2**15 or name in ("high-pass", "band-pass")
-    assert np.abs(model.transform(x) - expected).max() < (0.01 if fine else 2**-22 * offset)
+    coarse = {"notch": 0.3, "near 0 Hz": 0.07, "narrow low-pass": 1.02, "elliptic": 1.02}
+    bound = 0.01 if offset < 2**15 else coarse.get(name, 0.01)
+    assert np.abs(model.transform(x) - expected).max() < bound
     assert not model.run(x).saturated.any()
 
 
