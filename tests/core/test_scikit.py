@@ -98,11 +98,9 @@ def test_tied_votes_follow_scikit_learn(break_ties):
     votes = np.sort(np.rint(svc.decision_function(unseen)), axis=1)
     assert np.sum(votes[:, -1] == votes[:, -2]) > 50
     model = edgegen.convert(svc, X)
-    # A vote on a score of nearly 0 may go either way.
-    unseen = unseen[np.abs(model.reference(unseen)).min(axis=1) > 0.02]
     assert (model.predict(unseen) == svc.predict(unseen)).all()
     np.testing.assert_allclose(
-        model.decision_function(unseen), svc.decision_function(unseen), atol=0.01
+        model.decision_function(unseen), svc.decision_function(unseen), atol=1e-4
     )
 
 
