@@ -266,7 +266,8 @@ EG_INLINE void eg_band_features(const eg_band *band, uint32_t wanted, eg_real *f
         features[EG_BAND_ENERGY] = eg_real_times(power, count);
     }
     if (wanted & EG_BIT(EG_BAND_NRMS)) {
-        features[EG_BAND_NRMS] = eg_real_over(eg_real_subtract(peak, features[EG_BAND_RMS]), peak);
+        const eg_real gap = variance ? eg_real_subtract(peak, features[EG_BAND_RMS]) : 0;
+        features[EG_BAND_NRMS] = eg_real_over(gap, peak);
     }
     if (wanted & EG_BIT(EG_BAND_CREST)) {
         features[EG_BAND_CREST] = eg_real_over(peak, features[EG_BAND_RMS]);

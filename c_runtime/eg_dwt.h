@@ -66,6 +66,30 @@ EG_INLINE void eg_dwt_load(const eg_dwt *dwt, eg_window in, uint32_t channel, eg
     x->exponent = -shift;
 }
 
+/* Copies `x->count` samples of a channel to `x`, less a baseline of 24 bits at most. */
+EG_INLINE void eg_dwt_load_above(int32_t baseline, eg_window in, uint32_t channel, eg_span *x)
+{
+    for (uint32_t i = 0; i < x->count; i++) {
+        x->values[i] = eg_sample(in, channel, i) - baseline;
+    }
+    x->exponent = 0;
+}
+
+/* Adds a constant to values below 2^30, and raises their exponent so that they stay there. */
+EG_INLINE void eg_dwt_add(eg_span *x, eg_real constant)
+{
+    if (!constant) {
+        return;
+    }
+    const int32_t exponent = eg_max(x->exponent + 1, eg_exponent(constant) + 2);
+    const int32_t down = eg_shift_count(exponent - x->exponent);
+    const int32_t added = eg_real_round(constant, -exponent);
+    for (uint32_t i = 0; i < x->count; i++) {
+        x->values[i] = (x->values[i] >> down) + added;
+    }
+    x->exponent = exponent;
+}
+
 /* Writes `count` values outwards from `edge`, in `direction`, as the mirror image of those inside.
  * Where those run out it goes on with the image of the image, which is `length` values further. */
 EG_SHARED void eg_dwt_mirror(int32_t *edge, int32_t direction, uint32_t count, uint32_t length)

@@ -2,6 +2,8 @@
  *
  * A window is either taken whole, or fed block by block and never stored. Each window has its own
  * mirrored edges, so overlapping windows share no work: each is fed to a lane of its own.
+ * An offset would use up the bits that the details need. So a plan with a baseline gain transforms
+ * each window less its first sample, and gives that back to the lowest band.
  * eg_dwt.h and eg_band.h state the formats.
  */
 #ifndef EG_WAVELETS_H
@@ -20,6 +22,7 @@ typedef struct {
     uint32_t block, hop, lanes; /* when fed; the hop is at most the length */
     const uint32_t *starts;     /* in the work area: the samples, then each level's detail */
     const eg_gain *thresholds;  /* of crossings, in counts, by channel; or NULL */
+    eg_gain baseline_gain;      /* of the lowest band at 0 Hz; 0 for no baseline */
 } eg_wavelets;
 
 /* Where one channel's bands go: into `bands` when fed, and otherwise straight to `out`. */
@@ -72,11 +75,16 @@ EG_INLINE uint32_t eg_packet_place(const eg_wavelets *p, uint32_t leaf)
 
 /* Takes a piece of one channel through the tree, a band at a time. */
 EG_INLINE void eg_wavelets_piece(const eg_wavelets *p, eg_window in, uint32_t channel,
-                                 uint32_t count, bool is_last, int32_t *work,
+                                 uint32_t count, int32_t baseline, bool is_last, int32_t *work,
                                  const eg_wavelets_sink *sink)
 {
     eg_span x = {work + p->starts[0], count, 0}, details[EG_MOST_PACKET_LEVELS];
-    eg_dwt_load(p->dwt, in, channel, &x);
+    const eg_gain gain = p->baseline_gain;
+    if (gain.mantissa) {
+        eg_dwt_load_above(baseline, in, channel, &x);
+    } else {
+        eg_dwt_load(p->dwt, in, channel, &x);
+    }
     EG_NO_UNROLL
     for (uint32_t band = 0; band < p->bands; band++) {
         /* Packets go depth first: on from the deepest detail that is left, down to a leaf.
@@ -102,8 +110,11 @@ EG_INLINE void eg_wavelets_piece(const eg_wavelets *p, eg_window in, uint32_t ch
             if (x.count) {
                 eg_dwt_split(p->dwt, p->lanes ? sink->nodes + node : NULL,
                              p->lanes ? sink->held + node * p->dwt->hold : NULL, &x, details + slot,
-                             level == 0, is_last);
+                             level == 0 && !gain.mantissa, is_last);
             }
+        }
+        if (gain.mantissa && band == (p->packets ? 0 : p->levels)) {
+            eg_dwt_add(&x, eg_real_of((int64_t)baseline * gain.mantissa, -gain.shift));
         }
         const eg_span *const piece = p->packets || band == p->levels ? &x : details;
         if (piece->count) {
@@ -121,13 +132,15 @@ EG_INLINE void eg_wavelets_run(const eg_wavelets *p, eg_window in, int32_t *work
     const eg_wavelets_sink sink = {NULL, NULL, NULL, bins, out, flags};
     EG_NO_UNROLL
     for (uint32_t c = 0; c < p->channels; c++) {
-        eg_wavelets_piece(p, in, c, p->length, true, work, &sink);
+        eg_wavelets_piece(p, in, c, p->length, eg_sample(in, c, 0), true, work, &sink);
     }
 }
 
-/* `nodes`, `held` and `bands` go by lane, then by channel. A tree has one node fewer than bands. */
+/* `nodes`, `held`, `bands` and `baselines` go by lane, then by channel. A tree has one node fewer
+ * than bands. */
 EG_INLINE void eg_wavelets_feed(const eg_wavelets *p, eg_window in, eg_wavelets_clock *clock,
-                                eg_dwt_node *nodes, int32_t *held, eg_band *bands, int32_t *work)
+                                eg_dwt_node *nodes, int32_t *held, eg_band *bands,
+                                int32_t *baselines, int32_t *work)
 {
     const uint32_t cycle = p->lanes * p->hop, splits = p->bands - 1;
     uint32_t age = clock->position;
@@ -148,8 +161,9 @@ EG_INLINE void eg_wavelets_feed(const eg_wavelets *p, eg_window in, eg_wavelets_
             if (!age) {
                 eg_clear(sink.nodes, splits * sizeof *nodes);
                 eg_clear(sink.bands, p->bands * sizeof *bands);
+                baselines[tree] = eg_sample(in, c, 0);
             }
-            eg_wavelets_piece(p, in, c, p->block, is_last, work, &sink);
+            eg_wavelets_piece(p, in, c, p->block, baselines[tree], is_last, work, &sink);
         }
     }
 }

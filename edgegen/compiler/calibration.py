@@ -44,7 +44,8 @@ def _peaks(x: NDArray[Any]) -> Floats:
 def _float_range(x: NDArray[Any], headroom: float) -> Floats:
     """By channel. An offset gets less room than the signal on it, which needs the bits."""
     peaks = _peaks(x)
-    swing = np.ptp(x, axis=(0, 2) if x.ndim == 3 else 0)
+    axes = (0, 2) if x.ndim == 3 else 0
+    swing = x.max(axis=axes).astype(np.float64) - x.min(axis=axes)
     # Another sitting may give any electrode an offset like the largest here.
     wanted = np.maximum(headroom * swing, _OFFSET_HEADROOM * peaks.max())
     return np.asarray(np.minimum(headroom * peaks, wanted), dtype=np.float64)
@@ -136,7 +137,8 @@ def calibrate(
                 f"The {stage.kind} stage gives NaN or infinity on the calibration data. "
                 "Check its parameters, and that the data is in the units it was fitted on."
             )
-        statistics.append(stage.calibrate(x, y))
+        # Raw windows are integers, whose differences could wrap.
+        statistics.append(stage.calibrate(np.asarray(x, dtype=np.float64), y))
 
     filtered = list(stretches)
     for stage in chain.stream:

@@ -30,6 +30,8 @@ class Measure:
     bound: float = inf
     least_span: float = 0.0
     factor: float = 1.0
+    # Times the calibrated peak. Squares have their own rule.
+    headroom: float = VECTOR_HEADROOM
 
     @classmethod
     def within(cls, bound: float, factor: float = 1.0) -> "Measure":
@@ -91,8 +93,8 @@ class RealFeatures(WindowStage):
 
     def _formats(self, site: Site, row: Sequence[Measure], rows: int) -> tuple[Format, Floats]:
         """The output's format, and the gains that lead to it from the kernel's units."""
-        degree, bound, least, factor = np.tile(
-            [(m.degree, m.bound, m.least_span, m.factor) for m in row], (rows, 1)
+        degree, bound, least, factor, headroom = np.tile(
+            [(m.degree, m.bound, m.least_span, m.factor, m.headroom) for m in row], (rows, 1)
         ).T
         unit = factor * site.input.scale[:, None] ** degree
         if self.log_offset is not None:
@@ -105,7 +107,7 @@ class RealFeatures(WindowStage):
         affordable = np.clip(
             2**30 / _QUIET_COUNTS * quiet / peak, _LEAST_HEADROOM, _SQUARE_HEADROOM
         )
-        span = peak * np.where(np.abs(degree) == 2, affordable, VECTOR_HEADROOM)
+        span = peak * np.where(np.abs(degree) == 2, affordable, headroom)
         scale = power_of_two_above(np.clip(span, least, bound) * 1.001 * unit / 2**31)
         return Format(scale.ravel()), (unit / scale).ravel()
 

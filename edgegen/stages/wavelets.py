@@ -9,8 +9,8 @@ import pywt
 from scipy.signal import fftconvolve, upfirdn
 
 from edgegen.errors import EdgegenError
-from edgegen.stages.formats import Floats
-from edgegen.stages.lowering import Buffer, Lowered, Site, Table
+from edgegen.stages.formats import Floats, gain
+from edgegen.stages.lowering import Buffer, Lowered, Site, Statistics, Table
 from edgegen.stages.plots import Plot, Scene, filter_bank, response
 from edgegen.stages.real_features import (
     Measure,
@@ -24,8 +24,8 @@ from edgegen.stages.real_features import (
 # In the order of the enum in eg_band.h.
 _MEASURES = {
     "rms": Measure(1),
-    # It has no lower bound: a band's maximum may be as near 0 as it likes.
-    "nrms": Measure.within(2.0**13),
+    # Huge where a band's maximum is near 0, and tiny where an offset fills the band.
+    "nrms": Measure(bound=2.0**13, least_span=2.0**2, headroom=2.0**16),
     "energy": Measure(2),
     "nenergy": Measure(2),
     "max": Measure(1),
@@ -48,6 +48,8 @@ _LONGEST_WHOLE = 1 << 17
 _ROUNDING = 1e-10
 # New values that a level gathers before it filters them, when a window is fed in blocks.
 _BATCH = 32
+# A baseline costs cycles. It pays if an offset takes 4 bits in a tenth of a channel's windows.
+_OFFSET_RATIO, _OFFSET_SHARE = 16, 0.1
 _DEEPEST_PLOT = 10
 _HEADER = "eg_wavelets.h"
 
@@ -144,6 +146,17 @@ class Wavelets(RealFeatures):
             nodes = nodes[..., places ^ places >> 1, :]
         return np.concatenate([_band_statistics(nodes, noise, self), *bands[::-1]], axis=-2)
 
+    def calibrate(self, x: Floats, y: Floats) -> Statistics:
+        is_offset = np.abs(x).max(axis=-1) > _OFFSET_RATIO * np.ptp(x, axis=-1)
+        return {**super().calibrate(x, y), "share_on_offset": is_offset.mean(axis=0)}
+
+    def _baseline_gain(self, site: Site) -> float:
+        """0 unless a channel rides on an offset, and only the lowest band would show it."""
+        low, high = self.filters.sum(axis=1)
+        share = np.max(site.statistics.get("share_on_offset", 0))
+        pays = self.level and share > _OFFSET_SHARE and abs(high) < _ROUNDING
+        return float(low**self.level) if pays else 0.0
+
     def plots(self, scene: Scene) -> list[Plot]:
         """The filter that leads from the samples to each band, as far as a plot can resolve it."""
         depth = min(self.level, _DEEPEST_PLOT // 2 if self.packets else _DEEPEST_PLOT)
@@ -181,6 +194,7 @@ class Wavelets(RealFeatures):
             "clock": Buffer("eg_wavelets_clock", (), 8, _HEADER),
             "nodes": Buffer("eg_dwt_node", (trees * (self.bands - 1),), 8, _HEADER),
             "held": Buffer("int32_t", (trees * (self.bands - 1) * hold,)),
+            "baselines": Buffer("int32_t", (trees,)),
         }
         return starts, state if lanes else {}, scratch
 
@@ -233,6 +247,7 @@ class Wavelets(RealFeatures):
                 "lanes": lanes,
                 "starts": "{sym}_starts",
                 "thresholds": "{sym}_thresholds" if self.zc_threshold else "NULL",
+                "baseline_gain": gain(self._baseline_gain(site)),
             },
             context={
                 "dwt": {

@@ -10,10 +10,11 @@ import edgegen
 from edgegen.errors import EdgegenError
 from edgegen.features import Log, WaveletPacketEnergy, WaveletStats
 from edgegen.features.wavelets import FIFTEEN
-from edgegen.recordings import sliding_windows
+from edgegen.recordings import read_recording, sliding_windows
 from edgegen.stages.plots import Scene
 from tests.features.windows import assert_within, coloured, counts, degenerate
 from tests.kernels import assert_sanitized, assert_sound, hostile_frames
+from tests.support import shared
 
 WITHOUT_MEDIAN = [*(name for name in FIFTEEN if name != "median"), "mav"]
 
@@ -114,10 +115,44 @@ def test_counts_in_volts_keep_the_exact_zeros_of_a_haar_transform(dtype):
     np.testing.assert_array_equal(ours[..., 1:], features.transform(X).reshape(50, 2, 4)[..., 1:])
 
 
-def test_a_faint_signal_on_a_large_offset():
-    X = counts(coloured(12, 1, 1024, 5) + 15_000)
-    features = WaveletStats("sym14", 5, ["rms", "var", "kurtosis", "max", "energy"]).fit(X)
-    assert_within(edgegen.convert(features, X), features, X)
+@pytest.mark.parametrize(
+    ("features", "samples"),
+    [
+        (WaveletStats("sym14", 5), 1024),
+        (WaveletStats("sym14", 8), 256),
+        (WaveletStats("sym14", 5, WITHOUT_MEDIAN), 8192),
+        (WaveletStats("dmey", 2, ["rms", "mean", "max"]), 300),
+        (WaveletPacketEnergy("db4", 3, order="freq"), 300),
+        (WaveletPacketEnergy("db4", 3), 5000),
+    ],
+)
+def test_a_faint_signal_on_a_large_offset(features, samples):
+    X = counts(coloured(12, 2, samples, 5) + np.array([[15_000], [-9_000]]))
+    model = edgegen.convert(features.fit(X), X)
+    assert is_fed(model) == (samples > 1024)
+    assert_within(model, features, X)
+    assert_within(model, features, degenerate(2, samples, 12_000)[:3])
+
+
+def test_a_full_scale_swing_is_no_offset():
+    X = counts(np.clip(coloured(4, 1, 256, 20_000), -32768, 32767))
+    assert ".baseline_gain = {0," in edgegen.convert(WaveletStats("db2", 2), X).sources()["model.c"]
+
+
+def test_real_emg_on_its_offset():
+    recording = read_recording(shared("data/flexemg/s001.npz")).select_channels([0, 8])
+    cut = [sliding_windows(recording.signal[trial], 256, 1024) for trial in recording.trials()]
+    X = np.concatenate(cut)
+    features = WaveletStats("sym14", 8).fit(X)
+    assert_within(edgegen.convert(features, X), features, X, skip="zc")
+
+
+@pytest.mark.parametrize("samples", [101, 1536])
+def test_kernels_with_a_baseline_are_sound(samples):
+    X = counts(coloured(8, 2, samples, 50) - 6_000_000, np.int32)
+    model = edgegen.convert(WaveletStats("db2", 3, WITHOUT_MEDIAN), X)
+    assert is_fed(model) == (samples == 1536)
+    assert_sound(model)
 
 
 @pytest.mark.parametrize(
