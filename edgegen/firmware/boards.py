@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,6 +10,7 @@ from pydantic import Field, ValidationError
 from edgegen.errors import EdgegenError, suggest
 from edgegen.files import resource
 from edgegen.settings import Settings
+from edgegen.toml_reading import read_tables
 
 DESCRIPTION = "board.toml"
 NAME_PATTERN = r"[a-z0-9][a-z0-9_-]{0,30}"
@@ -115,10 +115,7 @@ def _describe(folder: Path, derived: tuple[Path, ...] = ()) -> dict[str, Any]:
     path = folder / DESCRIPTION
     if folder in derived:
         raise EdgegenError(f"{path} is its own base. Change its `base`.")
-    try:
-        own = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except ValueError as error:
-        raise EdgegenError(f"{path} is not valid TOML: {error}.") from error
+    own = read_tables(path)
     base = own.pop("base", None)
     merged = _describe(_locate(str(base), folder), (*derived, folder)) if base else {}
     merged.pop("checked", None)

@@ -87,10 +87,15 @@ def test_no_float_heap_or_libc_is_linked(board):
     assert foreign == set()
 
 
-def custom_board(folder, text):
+def custom_board(folder, text, encoding="utf-8-sig"):
     folder.mkdir()
-    (folder / "board.toml").write_text(f'base = "nrf52"\n{text}', encoding="utf-8-sig")
+    (folder / "board.toml").write_text(f'base = "nrf52"\n{text}', encoding=encoding)
     return folder
+
+
+def test_a_board_as_windows_and_a_word_processor_save_it(tmp_path):
+    folder = custom_board(tmp_path / "band", "title\xa0= \u201cOurs\u201d\r\n", "utf-16")
+    assert load_board(folder).title == "Ours"
 
 
 def test_a_board_in_an_outside_folder(tmp_path, monkeypatch):

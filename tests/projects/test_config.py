@@ -30,6 +30,7 @@ def config_from(tmp_path, data):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        f"```toml\n{CLEAN}\n```\n".encode(),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace("20.5", "20,5").encode(),
@@ -39,7 +40,7 @@ def config_from(tmp_path, data):
         CLEAN.replace("'new\\täst.npz'", '"new\\\\täst.npz"').encode(),
         CLEAN.replace("[2, 3]", '"2-3"').encode(),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 @pytest.mark.filterwarnings("ignore::edgegen.errors.EdgegenWarning")
 def test_other_ways_of_saving_give_the_same_settings(tmp_path, data):
