@@ -62,6 +62,12 @@ SAME = {
     "blank rows": CLEAN.replace("0.010,", "\n  \n,,,,\n# paused\n0.010,") + ",,,,\n\n\x1a",
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "pandas index": table([[n, *row] for n, row in enumerate(ROWS)], ["", *HEADER]),
+    "units in cells": table(
+        [[f"{r[0]} s", *(f"{v} uV" for v in r[1:4]), r[4]] for r in ROWS], HEADER
+    ),
+    "units in some cells": re.sub(
+        r"(?m)^([^;]*;[^;]*7);", r"\1mV;", GERMAN.replace("emg1", "emg1 (mV)")
+    ),
     "remarks": table([[*row, '"ok,\nfine"'] for row in ROWS], [*HEADER, "Remarks"]),
     "serial monitor": re.sub("(?m)^(?=.)", "12:00:01.250 -> ", CLEAN),
     "capitals": table(ROWS, [name.upper() + " " for name in HEADER]),
@@ -103,13 +109,37 @@ def test_a_code_page_is_announced_and_can_be_named(tmp_path):
         ("1," * 2000 + "1\n", "2,001 columns"),
         (table(SIGNAL.T), "one channel to a row"),
         ("1" * 3_000_000, "line is over the limit"),
+        ("emg\n1.5 mV\n2.5 mV\n0.1 V\n", "line 4.*one unit"),
+        ("emg (V)\n1.5 mV\n2.5 mV\n", "line 2.*one unit"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_a_bad_table_gets_one_line_that_names_the_cause(content, message, tmp_path):
     with pytest.raises(EdgegenError, match=message) as caught:
         read(write(tmp_path / "a.csv", content))
     assert "a.csv" in str(caught.value) and "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("batch", [2**20, 2000])
+@pytest.mark.parametrize(
+    "content",
+    [CLEAN + "Total,1,2,3,\n", SAME["label first"] + ",,,,\nSum,7,1,2,3\nMean,0.1,1,2,3\n\n"],
+    ids=["total", "in the label column"],
+)
+def test_a_summary_below_the_data_is_no_signal(content, batch, tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", batch)
+    recording, notes = read_with_notes(write(tmp_path / "a.csv", content))
+    np.testing.assert_array_equal(recording.signal, SIGNAL)
+    assert names_of(recording) == LABELS and "summary" in notes
+
+
+def test_a_class_may_be_named_like_a_summary(tmp_path):
+    recording = read(write(tmp_path / "a.csv", SAME["label first"].replace("fäust", "total")))
+    assert names_of(recording) == ["rest"] * 60 + ["total"] * 60
+
+
+def test_units_in_cells_become_the_channels(tmp_path):
+    assert set(read(write(tmp_path / "a.csv", SAME["units in cells"])).units) == {"uV"}
 
 
 def test_options_settle_the_decimal_mark(tmp_path):

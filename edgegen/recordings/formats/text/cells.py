@@ -21,6 +21,8 @@ _CLOCK = re.compile(
     r"(?P<s>\d{1,2}(?:[.,]\d+)?) ?(?P<half>[AP]M)?(?:Z|[-+]\d\d:?\d\d)?",
     re.I,
 )
+_TRAILING_UNIT = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*(?:\(s\))?)[\])]", re.S)
+_UNIT_AFTER_NUMBER = re.compile(r"(?<=\d)\s?([mnuµμ]?[Vs]|g)$")
 UNDECODED = re.compile("[\udc80-\udcff]+")
 
 
@@ -68,11 +70,30 @@ def number(cell: str, decimal: str | None) -> float | None:
         return None
 
 
+def split_unit(title: str) -> tuple[str, str]:
+    """`EMG 1 (mV)` as its name and its unit."""
+    match = _TRAILING_UNIT.fullmatch(title) if len(title) < 200 else None
+    return (match[1], match[2]) if match and match[1] else (title, "")
+
+
+def part_unit(cell: str) -> tuple[str, str]:
+    """`1.5 mV` as its number and its unit."""
+    match = _UNIT_AFTER_NUMBER.search(cell)
+    return (cell[: match.start()], match[1]) if match else (cell, "")
+
+
+def without_unit(cell: str, unit: str) -> str:
+    """Another unit than the column's stays, and so the cell is no number."""
+    bare, own = part_unit(cell) if unit else (cell, "")
+    return bare if own == unit else cell
+
+
 def is_value(cell: str) -> bool:
-    """Whether a clean cell is a number, with either decimal mark, or a time of day."""
+    """Whether a clean cell is a number, with either decimal mark or a unit, or a time of day."""
     if not any(character.isdigit() for character in cell):
         return False
-    return number(cell, ".") is not None or number(cell, ",") is not None or is_clock(cell)
+    bare = part_unit(cell)[0]
+    return number(bare, ".") is not None or number(bare, ",") is not None or is_clock(cell)
 
 
 def decimal_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:

@@ -9,7 +9,6 @@ from edgegen.recordings.formats.text import cells
 from edgegen.recordings.formats.text.layout import (
     Layout,
     column_channels,
-    split_unit,
     stated_rate,
 )
 from edgegen.recordings.formats.text.rows import survey
@@ -118,7 +117,7 @@ def _delsys_emgworks(table: Table) -> Layout | None:
     for position, title in enumerate(table.names):
         if position in times or position < times[0] or table.kinds[position] != "number":
             continue
-        name, unit = split_unit(title)
+        name, unit = cells.split_unit(title)
         rate, unit = stated.get(title.casefold(), (None, unit))
         if rate is None:
             time = max(i for i in times if i < position)
@@ -141,10 +140,10 @@ def _delsys_discover(table: Table) -> Layout | None:
         zip(table.above[at - 1], table.above[at], strict=False)
     ):
         if position < len(sensors) and sensors[position]:
-            sensor = split_unit(sensors[position])[0] + ": "
+            sensor = cells.split_unit(sensors[position])[0] + ": "
         stated = _HERTZ.fullmatch(text)
         rate = float(stated[1].replace(",", ".")) if stated else 0
-        name, unit = split_unit(title)
+        name, unit = cells.split_unit(title)
         has_values = position < table.width and table.kinds[position] == "number"
         if has_values and text and not stated:
             raise EdgegenError(

@@ -8,7 +8,6 @@ from edgegen.recordings.formats.text import cells
 from edgegen.recordings.formats.text.table import Table
 from edgegen.recordings.source import Channel
 
-_TRAILING_UNIT = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*(?:\(s\))?)[\])]", re.S)
 _STATED_RATE = re.compile(
     r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|^\W*(?:fs|rate|frequency|abtastrate))"
     r"(?:\W{0,3}(k?)hz)?[\s\"':=,;|)\]]{1,8}(\d[\d.,]{0,20}(?:e[-+]?\d+)?)[\s\",;]{0,4}(khz)?",
@@ -33,12 +32,6 @@ class Layout:
     ragged: bool = False
 
 
-def split_unit(title: str) -> tuple[str, str]:
-    """`EMG 1 (mV)` as its name and its unit."""
-    match = _TRAILING_UNIT.fullmatch(title) if len(title) < 200 else None
-    return (match[1], match[2]) if match and match[1] else (title, "")
-
-
 def words(name: str) -> list[str]:
     """`SampleIndex`, `sample_index` and `Sample index` all give the same."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
@@ -49,7 +42,7 @@ def column_channels(table: Table, default: set[int], unit: str = "") -> list[Cha
     """Every numeric column as a channel. Those in `default` get `unit` if they state none."""
     channels = []
     for position in (i for i, kind in enumerate(table.kinds) if kind == "number"):
-        name, stated = split_unit(table.names[position] if table.names else "")
+        name, stated = cells.split_unit(table.names[position] if table.names else "")
         own_unit = stated or table.units[position] or (unit if position in default else "")
         name = name or f"column{position}"
         channels.append(Channel(position, name, own_unit, None, position in default))

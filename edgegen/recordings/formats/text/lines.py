@@ -15,6 +15,10 @@ WHITESPACE = " "
 # What the Arduino serial monitor puts before each line is the PC's time, not the sample's.
 _SERIAL_MONITOR_STAMP = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ", re.M)
 _WORD = re.compile(r"[^ \t]+")
+_SUMMARY = re.compile(
+    r'\s*"?((?:grand )?totals?|sum(?:me|a)?|gesamt|average|mean|mittelwert):?"?\s*(?:[,;|\t ]|$)',
+    re.I,
+)
 _BATCH_CHARACTERS = 2**20
 _MOST_LINES_IN_A_CELL = 20
 
@@ -83,3 +87,18 @@ def is_comment(cells: list[str]) -> bool:
     """A line that starts with # or %, or a Markdown fence; but #N/A is a value."""
     first = cells[0].strip()
     return first.startswith(("#", "%", "//", "```")) and not is_missing(first)
+
+
+def summary_start(lines: list[str]) -> int:
+    """Where the rows start that a spreadsheet puts below its data, such as `Total`."""
+    start = len(lines)
+    titles: set[str] = set()
+    for index in reversed(range(len(lines))):
+        if match := _SUMMARY.match(lines[index]):
+            # A word that heads several rows is a label.
+            if match[1] in titles:
+                return len(lines)
+            start, titles = index, titles | {match[1]}
+        elif lines[index].strip(' \t,;|"'):
+            break
+    return start

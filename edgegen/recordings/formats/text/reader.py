@@ -14,7 +14,7 @@ from edgegen.recordings.auxiliary import held_indices
 from edgegen.recordings.checks import warn
 from edgegen.recordings.formats.text import cells
 from edgegen.recordings.formats.text.devices import device_layout
-from edgegen.recordings.formats.text.layout import Layout, split_unit
+from edgegen.recordings.formats.text.layout import Layout
 from edgegen.recordings.formats.text.roles import plain_layout, time_unit
 from edgegen.recordings.formats.text.rows import Rows, read_rows, survey
 from edgegen.recordings.formats.text.table import Table, find_table
@@ -36,7 +36,7 @@ def _given_roles(table: Table, options: ReadOptions) -> dict[str, int | None]:
             index = wanted + table.filled_width if wanted < 0 else wanted
             given[role] = check_index(index, table.width, "column")
         elif wanted is not None:
-            names = titles if wanted in titles else [split_unit(title)[0] for title in titles]
+            names = titles if wanted in titles else [cells.split_unit(title)[0] for title in titles]
             given[role] = None if wanted.lower() == "none" else find_name(wanted, names, "column")
     return given
 

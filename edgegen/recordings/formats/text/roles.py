@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from edgegen.errors import EdgegenError
 from edgegen.recordings.checks import warn
+from edgegen.recordings.formats.text import cells
 from edgegen.recordings.formats.text.layout import (
     Layout,
     column_channels,
-    split_unit,
     stated_rate,
     words,
 )
@@ -61,7 +61,7 @@ def _is_signal_name(name: str) -> bool:
 
 def _named_role(table: Table, position: int) -> tuple[str, int] | None:
     """The role that a column's name suggests, and how weakly."""
-    name = split_unit(table.names[position])[0]
+    name = cells.split_unit(table.names[position])[0]
     said = words(name)
     only = "".join(said)
     if not name and position == 0:  # The row index of pandas and R.

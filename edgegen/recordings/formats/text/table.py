@@ -15,6 +15,7 @@ from edgegen.recordings.formats.text.lines import (
     is_blank,
     is_comment,
     records,
+    summary_start,
 )
 from edgegen.recordings.limits import MAX_COLUMNS
 from edgegen.recordings.options import ReadOptions, option
@@ -75,6 +76,9 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
         return options.separator or (declared[1] if declared else "")
     filled = list(islice((line for line in lines if re.search(r"\d", line)), _SAMPLE_ROWS))
     body = filled[len(filled) // 2 :][-_BODY_ROWS:]
+    # One column: the space in `1.5 mV` separates nothing.
+    if all(cells.part_unit(cell)[1] and cells.is_value(cell) for cell in map(cells.clean, body)):
+        return ";"
 
     def score(separator: str) -> float:
         rows = [row[:64] for _, row in _rows(body, separator, _BODY_ROWS)]
@@ -212,6 +216,17 @@ def _find_header(above: list[list[str]], kinds: list[str]) -> tuple[list[str], l
     return [], []
 
 
+def _column_units(names: list[str], stated: list[str], rows: list[Row], width: int) -> list[str]:
+    """From the row of units, or else the column's name, or else its numbers."""
+    units = (stated + [""] * width)[:width]
+    for position in range(width):
+        column = (row[position] for _, row in rows[:_BODY_ROWS] if position < len(row))
+        typed = next(filter(None, (cells.part_unit(cell)[1] for cell in column)), "")
+        titled = cells.split_unit(names[position])[1] if position < len(names) else ""
+        units[position] = units[position] or titled or typed
+    return units
+
+
 def _find_decimal(
     path: Path, rows: list[Row], numeric: list[int], separator: str, options: ReadOptions
 ) -> str | None:
@@ -251,7 +266,7 @@ def _head(path: Path, options: ReadOptions) -> list[str]:
             "It is neither text nor a format that edgegen knows. Export it as CSV, or name its "
             f"format with {option('format')}."
         )
-    return lines or [""]
+    return lines[: summary_start(lines)] or [""]
 
 
 def find_table(path: Path, options: ReadOptions) -> Table:
@@ -284,6 +299,9 @@ def find_table(path: Path, options: ReadOptions) -> Table:
     if "number" not in kinds:
         raise EdgegenError("No column holds numbers. Check the export.")
     numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
+    units = _column_units(names, units, data, width)
+    for row in sample:
+        row[:width] = map(cells.without_unit, row, units)
     return Table(
         path=path,
         encoding=options.encoding,
@@ -294,7 +312,7 @@ def find_table(path: Path, options: ReadOptions) -> Table:
         legacy_titles=any(map(cells.UNDECODED.search, lines[: rows[first][0]])),
         above=above,
         names=(names + [""] * width)[:width] if names else [],
-        units=(units + [""] * width)[:width],
+        units=units,
         kinds=kinds,
         sample=[(row + [""] * width)[:width] for row in sample],
     )
