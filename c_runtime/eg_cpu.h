@@ -6,11 +6,7 @@
 #ifndef EG_CPU_H
 #define EG_CPU_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#define EG_RUNTIME_VERSION 1
+#include "eg_compiler.h"
 
 #if defined(__ARM_FEATURE_DSP) && defined(__thumb2__) && defined(__GNUC__) &&                      \
     !defined(__ARM_BIG_ENDIAN) && !defined(EG_PORTABLE)
@@ -19,46 +15,12 @@
 #define EG_SIMD 0
 #endif
 
-#ifdef __GNUC__
-/* Kernels are inlined into their stage, where their parameters are constants. */
-#define EG_INLINE static inline __attribute__((always_inline))
-/* One copy for all callers: for what is large or seldom run. */
-#define EG_SHARED static __attribute__((noinline, unused))
-/* A stage stays a function of its own, so that a profile can name it. */
-#define EG_STAGE static __attribute__((noinline, unused))
-#define EG_ALIGNED __attribute__((aligned(4)))
-#define EG_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-/* Hides a value from the optimiser, which then cannot turn its loop into a libc call. */
-#define EG_OPAQUE(value) __asm__ volatile("" : "+r"(value))
-#else
-#define EG_INLINE static inline
-#define EG_SHARED static inline
-#define EG_STAGE static
-#define EG_ALIGNED
-#define EG_UNLIKELY(condition) (condition)
-#define EG_OPAQUE(value) (void)(value)
-#endif
-
 /* Unrolling is for the tuned path; small cores have no flash to spare for it. */
-#define EG_PRAGMA(text) _Pragma(#text)
 #if EG_SIMD && defined(__OPTIMIZE__) && (defined(__clang__) || __GNUC__ >= 8)
 #define EG_UNROLL(times) EG_PRAGMA(GCC unroll times)
 #else
 #define EG_UNROLL(times)
 #endif
-#ifdef __clang__
-#define EG_NO_UNROLL EG_PRAGMA(nounroll)
-#pragma clang diagnostic ignored "-Wpass-failed"
-#else
-#define EG_NO_UNROLL
-#endif
-
-/* C99 leaves these two to the compiler; every kernel relies on them. */
-typedef char eg_needs_arithmetic_shift[(-3 >> 1) == -2 ? 1 : -1];
-typedef char eg_needs_wrapping_conversion[(int16_t)0x8000u == -32768 ? 1 : -1];
-
-/* The kernels shift and multiply plain ints, which on 8-bit boards have only 16 bits. */
-typedef char eg_needs_32_bit_int[sizeof(int) >= 4 ? 1 : -1];
 
 typedef uint32_t eg_pair;
 
