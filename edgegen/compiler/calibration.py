@@ -34,18 +34,22 @@ class Calibration(Part):
     stages: tuple[Statistics, ...]
 
 
+def _extremes(x: NDArray[Any]) -> Floats:
+    """Two frames: each channel's least value, and its greatest."""
+    axes = (0, 2) if x.ndim == 3 else 0
+    return np.array([x.min(axis=axes), x.max(axis=axes)], dtype=np.float64)
+
+
 def _peaks(x: NDArray[Any]) -> Floats:
     """By channel. One that was silent gets the loudest one's peak, as it may come to life."""
-    axes = (0, 2) if x.ndim == 3 else 0
-    peak = np.maximum(x.max(axis=axes).astype(np.float64), -x.min(axis=axes).astype(np.float64))
+    peak = np.abs(_extremes(x)).max(axis=0)
     return np.asarray(np.where(peak > 0, peak, peak.max()))
 
 
 def _float_range(x: NDArray[Any], headroom: float) -> Floats:
     """By channel. An offset gets less room than the signal on it, which needs the bits."""
-    peaks = _peaks(x)
-    axes = (0, 2) if x.ndim == 3 else 0
-    swing = x.max(axis=axes).astype(np.float64) - x.min(axis=axes)
+    extremes = _extremes(x)
+    peaks, swing = _peaks(extremes), np.ptp(extremes, axis=0)
     # Another sitting may give any electrode an offset like the largest here.
     wanted = np.maximum(headroom * swing, _OFFSET_HEADROOM * peaks.max())
     return np.asarray(np.minimum(headroom * peaks, wanted), dtype=np.float64)
@@ -137,8 +141,7 @@ def calibrate(
                 f"The {stage.kind} stage gives NaN or infinity on the calibration data. "
                 "Check its parameters, and that the data is in the units it was fitted on."
             )
-        # Raw windows are integers, whose differences could wrap.
-        statistics.append(stage.calibrate(np.asarray(x, dtype=np.float64), y))
+        statistics.append(stage.calibrate(x, y))
 
     filtered = list(stretches)
     for stage in chain.stream:

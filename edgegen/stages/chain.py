@@ -47,7 +47,8 @@ def run_steps(steps: Sequence[Step], x: NDArray[Any], observe: Observer | None =
             continue
         y = np.concatenate([step.reference(batch) for batch in batches(x)])
         if observe:
-            observe(step, x, y)
+            # Raw windows are integers, whose differences could wrap.
+            observe(step, np.asarray(x, dtype=np.float64), y)
         x = y
     return np.asarray(x, dtype=np.float64)
 
