@@ -76,7 +76,7 @@ def split_unit(title: str) -> tuple[str, str]:
     return (match[1], match[2]) if match and match[1] else (title, "")
 
 
-def part_unit(cell: str) -> tuple[str, str]:
+def split_quantity(cell: str) -> tuple[str, str]:
     """`1.5 mV` as its number and its unit."""
     match = _UNIT_AFTER_NUMBER.search(cell)
     return (cell[: match.start()], match[1]) if match else (cell, "")
@@ -84,7 +84,7 @@ def part_unit(cell: str) -> tuple[str, str]:
 
 def without_unit(cell: str, unit: str) -> str:
     """Another unit than the column's stays, and so the cell is no number."""
-    bare, own = part_unit(cell) if unit else (cell, "")
+    bare, own = split_quantity(cell) if unit else (cell, "")
     return bare if own == unit else cell
 
 
@@ -92,7 +92,7 @@ def is_value(cell: str) -> bool:
     """Whether a clean cell is a number, with either decimal mark or a unit, or a time of day."""
     if not any(character.isdigit() for character in cell):
         return False
-    bare = part_unit(cell)[0]
+    bare = split_quantity(cell)[0]
     return number(bare, ".") is not None or number(bare, ",") is not None or is_clock(cell)
 
 

@@ -42,8 +42,8 @@ def column_channels(table: Table, default: set[int], unit: str = "") -> list[Cha
     """Every numeric column as a channel. Those in `default` get `unit` if they state none."""
     channels = []
     for position in (i for i, kind in enumerate(table.kinds) if kind == "number"):
-        name, stated = cells.split_unit(table.names[position] if table.names else "")
-        own_unit = stated or table.units[position] or (unit if position in default else "")
+        name = cells.split_unit(table.names[position] if table.names else "")[0]
+        own_unit = table.units[position] or (unit if position in default else "")
         name = name or f"column{position}"
         channels.append(Channel(position, name, own_unit, None, position in default))
     return channels

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from edgegen.decoding import marked_encoding
 from edgegen.errors import EdgegenError
+from edgegen.recordings.checks import warn
 from edgegen.recordings.formats.text.cells import clean, is_missing
 from edgegen.recordings.limits import MAX_LINE_CHARACTERS
 from edgegen.recordings.options import option
@@ -23,8 +24,8 @@ _BATCH_CHARACTERS = 2**20
 _MOST_LINES_IN_A_CELL = 20
 
 
-def batches(path: Path, encoding: str | None) -> Iterator[str]:
-    """About a megabyte of whole lines at a time, with no line end after the last."""
+def batches(path: Path, encoding: str | None) -> Iterator[list[str]]:
+    """About a megabyte of whole lines at a time, less a summary at the file's end."""
     with path.open("rb") as raw:
         encoding = marked_encoding(raw.read(4096)) or encoding
     # Unmarked text is taken as UTF-8. `cells.clean` deals with the bytes that are not.
@@ -32,6 +33,7 @@ def batches(path: Path, encoding: str | None) -> Iterator[str]:
     try:
         with path.open(encoding=encoding or "utf-8", errors=errors) as stream:
             text = stream.read(_BATCH_CHARACTERS).lstrip("\ufeff")
+            before: list[str] = []
             while text:
                 for _ in range(_MOST_LINES_IN_A_CELL):
                     rest = stream.readline(MAX_LINE_CHARACTERS)
@@ -45,8 +47,10 @@ def batches(path: Path, encoding: str | None) -> Iterator[str]:
                         break
                 if " -> " in text:
                     text = _SERIAL_MONITOR_STAMP.sub("", text)
-                yield text.removesuffix("\n")
+                lines = text.removesuffix("\n").split("\n")
                 text = stream.read(_BATCH_CHARACTERS)
+                yield lines if text else _without_summary(path, before, lines)
+                before = lines[-1:]
     except UnicodeError as error:
         raise EdgegenError(
             f"It is truncated or is not {encoding} text. "
@@ -89,7 +93,7 @@ def is_comment(cells: list[str]) -> bool:
     return first.startswith(("#", "%", "//", "```")) and not is_missing(first)
 
 
-def summary_start(lines: list[str]) -> int:
+def _summary_start(lines: list[str]) -> int:
     """Where the rows start that a spreadsheet puts below its data, such as `Total`."""
     start = len(lines)
     titles: set[str] = set()
@@ -102,3 +106,11 @@ def summary_start(lines: list[str]) -> int:
         elif lines[index].strip(' \t,;|"'):
             break
     return start
+
+
+def _without_summary(path: Path, before: list[str], lines: list[str]) -> list[str]:
+    """The last batch. The line `before` it may show that a word is a label."""
+    end = max(_summary_start(before + lines) - len(before), 0)
+    if end < len(lines):
+        warn(f"{path}: the summary at its end, {lines[end][:20]!r}, is not read.")
+    return lines[:end]

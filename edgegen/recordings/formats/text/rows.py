@@ -4,14 +4,12 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgegen.errors import EdgegenError
-from edgegen.recordings.checks import warn
 from edgegen.recordings.formats.text import cells
 from edgegen.recordings.formats.text.lines import (
     WHITESPACE,
@@ -19,7 +17,6 @@ from edgegen.recordings.formats.text.lines import (
     is_blank,
     is_comment,
     records,
-    summary_start,
 )
 from edgegen.recordings.formats.text.table import Table
 from edgegen.recordings.options import option
@@ -38,20 +35,6 @@ class Rows:
         return f"line {self.lines[index]}"
 
 
-def _line_batches(table: Table) -> Iterator[list[str]]:
-    """The file's lines, less a summary at its end."""
-    before: list[str] = []
-    for text, following in pairwise(chain(batches(table.path, table.encoding), [None])):
-        lines = (text or "").split("\n")
-        if following is None:
-            end = max(summary_start(before + lines) - len(before), 0)
-            if end < len(lines):
-                warn(f"{table.path}: the summary at its end, {lines[end][:20]!r}, is not read.")
-            lines = lines[:end]
-        before = lines[-1:]
-        yield lines
-
-
 def read_rows(
     table: Table, numbers: Sequence[int], texts: Sequence[int] = (), ragged: bool = False
 ) -> Iterator[Rows]:
@@ -61,7 +44,7 @@ def read_rows(
     """
     passed = 0
     whole = {i for i in numbers if all(row[i].lstrip("-").isdigit() for row in table.sample[:50])}
-    for lines in _line_batches(table):
+    for lines in batches(table.path, table.encoding):
         skipped = min(max(table.start - passed, 0), len(lines))
         line_numbers = np.arange(passed + skipped, passed + len(lines)) + 1
         passed += len(lines)
@@ -183,7 +166,7 @@ def _numbers(
         name = repr(table.names[position]) if table.names and table.names[position] else position
         cell = cells.clean(column[row])
         remedy = f"Name the decimal mark with {option('decimal')}"
-        if cells.part_unit(cell)[1]:
+        if cells.split_quantity(cell)[1]:
             remedy = "Write the whole column in one unit"
         elif not cells.is_value(cell):
             remedy = f"Correct it, or pass over titles with {option('skip_rows')}"

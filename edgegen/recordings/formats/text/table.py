@@ -15,7 +15,6 @@ from edgegen.recordings.formats.text.lines import (
     is_blank,
     is_comment,
     records,
-    summary_start,
 )
 from edgegen.recordings.limits import MAX_COLUMNS
 from edgegen.recordings.options import ReadOptions, option
@@ -77,7 +76,9 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     filled = list(islice((line for line in lines if re.search(r"\d", line)), _SAMPLE_ROWS))
     body = filled[len(filled) // 2 :][-_BODY_ROWS:]
     # One column: the space in `1.5 mV` separates nothing.
-    if all(cells.part_unit(cell)[1] and cells.is_value(cell) for cell in map(cells.clean, body)):
+    if all(
+        cells.split_quantity(cell)[1] and cells.is_value(cell) for cell in map(cells.clean, body)
+    ):
         return ";"
 
     def score(separator: str) -> float:
@@ -217,13 +218,13 @@ def _find_header(above: list[list[str]], kinds: list[str]) -> tuple[list[str], l
 
 
 def _column_units(names: list[str], stated: list[str], rows: list[Row], width: int) -> list[str]:
-    """From the row of units, or else the column's name, or else its numbers."""
+    """From the column's name, or else the row of units, or else its numbers."""
     units = (stated + [""] * width)[:width]
     for position in range(width):
         column = (row[position] for _, row in rows[:_BODY_ROWS] if position < len(row))
-        typed = next(filter(None, (cells.part_unit(cell)[1] for cell in column)), "")
+        typed = next(filter(None, (cells.split_quantity(cell)[1] for cell in column)), "")
         titled = cells.split_unit(names[position])[1] if position < len(names) else ""
-        units[position] = units[position] or titled or typed
+        units[position] = titled or units[position] or typed
     return units
 
 
@@ -255,8 +256,7 @@ def _find_decimal(
 def _head(path: Path, options: ReadOptions) -> list[str]:
     lines: list[str] = []
     to_skip = options.skip_rows
-    for text in batches(path, options.encoding):
-        batch = text.split("\n")
+    for batch in batches(path, options.encoding):
         lines, to_skip = batch[to_skip:], max(0, to_skip - len(batch))
         if lines:
             break
@@ -266,7 +266,7 @@ def _head(path: Path, options: ReadOptions) -> list[str]:
             "It is neither text nor a format that edgegen knows. Export it as CSV, or name its "
             f"format with {option('format')}."
         )
-    return lines[: summary_start(lines)] or [""]
+    return lines or [""]
 
 
 def find_table(path: Path, options: ReadOptions) -> Table:
