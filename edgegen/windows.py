@@ -7,6 +7,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from edgegen.errors import EdgegenError
 
+UNLABELLED = -1
+
+
+def changes(values: NDArray[Any]) -> NDArray[np.intp]:
+    """The indices at which a value differs from the one before."""
+    if values.strides == (0,):
+        return np.empty(0, np.intp)
+    return np.flatnonzero(values[1:] != values[:-1]) + 1
+
 
 def sliding_windows(signal: NDArray[Any], length: int, hop: int) -> NDArray[Any]:
     """A read-only (windows, channels, samples) view. Window `i` starts at sample `i * hop`."""
@@ -21,6 +30,6 @@ def window_labels(label: NDArray[Any], ends: ArrayLike, length: ArrayLike) -> ND
     """Each window's class, or -1 if it mixes labels. `ends` indexes each window's last sample."""
     last = np.asarray(ends, np.int64)
     first = last - np.asarray(length) + 1
-    edges = np.flatnonzero(label[1:] != label[:-1]) + 1
+    edges = changes(label)
     whole = np.searchsorted(edges, first, "right") == np.searchsorted(edges, last, "right")
-    return np.where(whole & (first >= 0), label[last].astype(np.int64), -1)
+    return np.where(whole & (first >= 0), label[last].astype(np.int64), UNLABELLED)

@@ -9,7 +9,8 @@ import numpy as np
 from edgegen.errors import EdgegenError
 from edgegen.recipes.config import Data
 from edgegen.recordings import Recording
-from edgegen.recordings.recording import changes, per_sample
+from edgegen.recordings.recording import per_sample
+from edgegen.windows import changes
 
 
 def class_indices(recording: Recording) -> set[int]:

@@ -16,9 +16,10 @@ from edgegen.recordings.checks import warn
 from edgegen.recordings.file_stream import Chunk, FileStream
 from edgegen.recordings.options import ReadOptions, option
 from edgegen.recordings.paths import Paths
-from edgegen.recordings.recording import UNLABELLED, Recording, changes, distinct_ids, per_sample
+from edgegen.recordings.recording import Recording, distinct_ids, per_sample
 from edgegen.recordings.selection import natural_order
 from edgegen.recordings.stream import RecordingStream, iter_chunks
+from edgegen.windows import UNLABELLED, changes
 
 _TAKE_NUMBER = re.compile(r"[ _.-]*(?:(?<![a-z])(?:trial|rep|take|run)[ _-]*)?\(?\d+\)?$", re.I)
 

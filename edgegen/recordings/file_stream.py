@@ -15,8 +15,8 @@ from edgegen.recordings import limits
 from edgegen.recordings.checks import warn
 from edgegen.recordings.formats import open_source
 from edgegen.recordings.options import ReadOptions, option
-from edgegen.recordings.recording import changes
 from edgegen.recordings.source import Block
+from edgegen.windows import changes
 
 
 @dataclass(frozen=True)

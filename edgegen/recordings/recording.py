@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from edgegen.errors import EdgegenError
 from edgegen.files import replacing
 from edgegen.recordings import selection
+from edgegen.windows import changes
 
-UNLABELLED = -1
 NO_RATE = (
     "The recording does not state its sampling rate. "
     "Give it in Hz with --rate (data.rate in edgegen.toml)."
@@ -27,13 +27,6 @@ def per_sample(values: Iterable[int], lengths: Iterable[int]) -> NDArray[np.int3
     if len(runs) and (runs == runs[0]).all():
         return np.broadcast_to(runs[0], int(counts.sum()))
     return np.repeat(runs, counts)
-
-
-def changes(values: NDArray[Any]) -> NDArray[np.intp]:
-    """The indices at which a value differs from the one before."""
-    if values.strides == (0,):
-        return np.empty(0, np.intp)
-    return np.flatnonzero(values[1:] != values[:-1]) + 1
 
 
 def default_names(count: int) -> tuple[str, ...]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from edgegen.errors import EdgegenError
 from edgegen.recordings import Recording
-from edgegen.recordings.recording import changes, per_sample
+from edgegen.recordings.recording import per_sample
+from edgegen.windows import changes
 
 _BLOCKS = 6
 

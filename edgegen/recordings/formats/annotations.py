@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from edgegen.recordings.recording import UNLABELLED
 from edgegen.recordings.source import Names
+from edgegen.windows import UNLABELLED
 
 
 class Annotations:
